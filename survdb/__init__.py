@@ -15,11 +15,11 @@ if TYPE_CHECKING:
     from survdb.analyses.models.intervals import Intervals
     from survdb.cohort import Cohort
     from survdb.count_table import read_counts
+    from survdb.database.macros import macro_script
     from survdb.engine.simulate import simulate
     from survdb.jobs.gates import GateError
     from survdb.jobs.run import run_job
     from survdb.jobs.starter import init_job
-    from survdb.macros import macro_script
     from survdb.person_time import PersonTime
     from survdb.report.write import write_report
     from survdb.result import Result
@@ -58,7 +58,7 @@ _HOMES = {
     "Store": "survdb.store.reader",
     "StoreBusyError": "survdb.store.backend",
     "init_job": "survdb.jobs.starter",
-    "macro_script": "survdb.macros",
+    "macro_script": "survdb.database.macros",
     "query": "survdb.store.query",
     "read_counts": "survdb.count_table",
     "run_job": "survdb.jobs.run",

@@ -2,13 +2,13 @@
 
 from typing import TYPE_CHECKING
 
-from survdb.atomic import PathLike
+from survdb.common.atomic import PathLike
+from survdb.common.names import Names, find_column, find_columns
 from survdb.deferred import Deferred
-from survdb.engine.breaks import BreaksSpec
-from survdb.engine.scales import ScaleSpecs, choose_scales
-from survdb.engine.split import split
-from survdb.engine.tabulate import tabulate
-from survdb.names import Names, find_column, find_columns
+from survdb.engine.person_time.breaks import BreaksSpec
+from survdb.engine.person_time.scales import ScaleSpecs, choose_scales
+from survdb.engine.person_time.split import split
+from survdb.engine.person_time.tabulate import tabulate
 from survdb.person_time import PersonTime
 from survdb.population import Population
 from survdb.result import Result
@@ -58,7 +58,7 @@ class Cohort(Population):
         `scale` maps a name to (column, breaks). With `cause`, each cell has a row for each cause.
         """
         study = self._study
-        table, description = tabulate(
+        table, metadata = tabulate(
             study,
             choose_scales(study, age, period, followup, scale),
             by=find_columns(by, study.columns, "--by"),
@@ -67,7 +67,7 @@ class Cohort(Population):
             year=year,
             complete=complete,
         )
-        return PersonTime(table, description)
+        return PersonTime(table, metadata)
 
     def split(
         self,

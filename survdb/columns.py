@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from survdb.description import Description
+from survdb.common.metadata import TableMetadata
 
 # Columns that say which row this is, besides the strata and the bands.
 _IDENTIFYING = {
@@ -92,19 +92,19 @@ _SPECIAL = {
 }
 
 
-def meaning(column: str, columns: Sequence[str], description: Description) -> str | None:
+def meaning(column: str, columns: Sequence[str], metadata: TableMetadata) -> str | None:
     """The meaning of one of a table's `columns`; None if it is not in the glossary."""
-    options = description.options
+    options = metadata.options
     stem, _, ending = column.rpartition("_")
-    if column == description.cause:
+    if column == metadata.cause:
         return "Cause of the events. Causes share their person-time: never sum it across them"
-    if column in description.strata:
+    if column in metadata.strata:
         return f"Stratum: the value of {column}; empty where that is missing"
-    if column in description.key_columns:
+    if column in metadata.key_columns:
         included = (ending == "to") == (options.get("closed") == "right")
         edge = f"{'Start' if ending == 'from' else 'End'} of the {stem} band, {'included' if included else 'excluded'}"
         return edge if ending == "from" else f"{edge}; empty if the band is open"
-    glossary = _IDENTIFYING | _MEASURED | _special(columns, description)
+    glossary = _IDENTIFYING | _MEASURED | _special(columns, metadata)
     if column in glossary:
         return glossary[column].format(per=f"{options.get('per') or 1000:,.10g}")
     if stem in glossary and ending in ("lower", "upper"):
@@ -113,12 +113,12 @@ def meaning(column: str, columns: Sequence[str], description: Description) -> st
     return f"Standard error of {stem}" if stem in glossary and ending == "se" else None
 
 
-def identifying_columns(columns: Sequence[str], description: Description) -> list[str]:
+def identifying_columns(columns: Sequence[str], metadata: TableMetadata) -> list[str]:
     """The columns by which a row is found again in another version of the table."""
-    identifying = _IDENTIFYING.keys() - _special(columns, description).keys()
-    return [name for name in columns if name in description.key_columns or name in identifying]
+    identifying = _IDENTIFYING.keys() - _special(columns, metadata).keys()
+    return [name for name in columns if name in metadata.key_columns or name in identifying]
 
 
-def _special(columns: Sequence[str], description: Description) -> dict[str, str]:
-    marks = [(description.command, name) for name in columns if name not in description.strata]
+def _special(columns: Sequence[str], metadata: TableMetadata) -> dict[str, str]:
+    marks = [(metadata.command, name) for name in columns if name not in metadata.strata]
     return {name: text for mark in marks for name, text in _SPECIAL.get(mark, {}).items()}

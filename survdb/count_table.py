@@ -5,19 +5,19 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, Unpack
 
-from survdb.atomic import PathLike
-from survdb.counts.sheet import Sheet
-from survdb.counts.single import tabulate_counts
-from survdb.counts.table import asked_scales
-from survdb.engine.breaks import BreaksSpec
-from survdb.engine.scales import ScaleSpecs
+from survdb.common.atomic import PathLike
+from survdb.common.names import Names, Pairs, as_pairs, find_column, find_columns, match_column
+from survdb.engine.person_time.breaks import BreaksSpec
+from survdb.engine.person_time.scales import ScaleSpecs
 from survdb.errors import SurvdbError, one_of, suggestion
-from survdb.names import Names, Pairs, as_pairs, find_column, find_columns, match_column
-from survdb.opening import InputOptions, open_source
 from survdb.person_time import PersonTime
-from survdb.reading.hmd import HMD_FORMAT
-from survdb.reading.options import ReadOptions
-from survdb.reading.sources import beside_the_input, open_extract
+from survdb.readers.hmd import HMD_FORMAT
+from survdb.readers.opening import InputOptions, open_source
+from survdb.readers.options import ReadOptions
+from survdb.readers.sources import beside_the_input, open_extract
+from survdb.tables.counts.sheet import Sheet
+from survdb.tables.counts.single import tabulate_counts
+from survdb.tables.counts.table import asked_scales
 
 
 def read_counts(
@@ -76,10 +76,10 @@ def read_counts(
         if sheet.is_cases or population_define or population_where:
             raise SurvdbError("These options need a population: name it with --population-file.")
         sheet = people = _with_time(sheet, person_years, population)
-        table, description = tabulate_counts(sheet, strata, cause, asked, complete)
+        table, metadata = tabulate_counts(sheet, strata, cause, asked, complete)
     else:
-        from survdb.counts.cases import tally_cases
-        from survdb.counts.joined import population_sheet, tabulate_joined
+        from survdb.tables.counts.cases import tally_cases
+        from survdb.tables.counts.joined import population_sheet, tabulate_joined
 
         # The other reading options, such as a sheet or a date format, describe the input alone.
         text: ReadOptions = {"decimal": options.get("decimal"), "encoding": options.get("encoding")}
@@ -91,7 +91,7 @@ def read_counts(
             population = population or match_column("population", people.columns)
         people = _with_time(people, person_years, population)
         count_cases = partial(tally_cases, sheet, birth, event_date) if event_date else None
-        table, description = tabulate_joined(sheet, people, strata, cause, asked, complete, count_cases)
+        table, metadata = tabulate_joined(sheet, people, strata, cause, asked, complete, count_cases)
     used = {
         "times": "counts",
         "events": sheet.events,
@@ -105,7 +105,7 @@ def read_counts(
         "where": where,
         "on_invalid": on_invalid,
     }
-    return PersonTime(table, replace(description, options={k: v for k, v in used.items() if v is not None}))
+    return PersonTime(table, replace(metadata, options={k: v for k, v in used.items() if v is not None}))
 
 
 def _with_events(sheet: Sheet, events: str | None) -> Sheet:

@@ -10,7 +10,7 @@ from dataclasses import astuple, dataclass
 
 import numpy as np
 
-from survdb.arrays import Floats
+from survdb.common.arrays import Floats
 from survdb.errors import SurvdbError, one_of
 from survdb.estimators.comparison import RATIO_METHODS, Contrast, Pair
 from survdb.estimators.poisson import count_limits, normal_quantile, supported_counts

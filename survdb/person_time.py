@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from survdb.analyses.rates import rates
     from survdb.analyses.registry.smr import smr
     from survdb.analyses.registry.standardize import standardize
-    from survdb.counts.collapse import collapse
+    from survdb.tables.collapse import collapse
 else:
     compare = Deferred("analyses.compare", "compare")
     expectancy = Deferred("analyses.life_tables.expectancy", "expectancy")
@@ -24,7 +24,7 @@ else:
     rates = Deferred("analyses.rates", "rates")
     smr = Deferred("analyses.registry.smr", "smr")
     standardize = Deferred("analyses.registry.standardize", "standardize")
-    collapse = Deferred("counts.collapse", "collapse")
+    collapse = Deferred("tables.collapse", "collapse")
 
 
 class PersonTime(Result):

@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NoReturn
 
-from survdb.atomic import PathLike
-from survdb.description import Accounting, Description
+from survdb.common.atomic import PathLike
+from survdb.common.metadata import Accounting, TableMetadata
+from survdb.common.names import find_column
 from survdb.errors import SurvdbError
-from survdb.names import find_column
 
 if TYPE_CHECKING:
     import pandas
@@ -20,8 +20,8 @@ _ROWS_SHOWN = 40
 class Result:
     """A table of estimates. Any library that speaks the Arrow stream protocol can read it."""
 
-    def __init__(self, table: "pa.Table", description: Description) -> None:
-        self._table, self._description = table, description
+    def __init__(self, table: "pa.Table", metadata: TableMetadata) -> None:
+        self._table, self._metadata = table, metadata
 
     @property
     def columns(self) -> list[str]:
@@ -30,12 +30,12 @@ class Result:
     @property
     def notes(self) -> tuple[str, ...]:
         """What the command line prints to standard error, such as why a value is empty."""
-        return self._description.notes
+        return self._metadata.notes
 
     @property
     def accounting(self) -> Accounting | None:
         """What became of the input's rows, time and events."""
-        return self._description.accounting
+        return self._metadata.accounting
 
     def to_arrow(self) -> "pa.Table":
         return self._table
@@ -52,25 +52,25 @@ class Result:
         """Save as .csv, .parquet, .json, .xlsx or .md. The file is written whole or left untouched."""
         from survdb.output.files import write_table
 
-        write_table(self._table, self._description, path)
+        write_table(self._table, self._metadata, path)
 
     def plot(self, ax: "Axes | None" = None, *, kind: str | None = None) -> Any:
         """Draw the result's natural picture, or another `kind`, and return the matplotlib axes."""
         from survdb.output.plots import draw
 
-        return draw(self._table, self._description, ax, kind)
+        return draw(self._table, self._metadata, ax, kind)
 
     def suppress(self, below: int) -> "Result":
         """Hide counts of 1 to `below` - 1 events, and whatever would give them back. Do this last."""
         from survdb.analyses.disclosure import suppress
 
-        return _Suppressed(*suppress(self._table, self._description, below), type(self))
+        return _Suppressed(*suppress(self._table, self._metadata, below), type(self))
 
     def flag_unreliable(self, below: int) -> "Result":
         """Add the column `unreliable`, which is true in rows with fewer than `below` events."""
         from survdb.analyses.disclosure import flag_unreliable
 
-        return Result(*flag_unreliable(self._table, self._description, below))
+        return Result(*flag_unreliable(self._table, self._metadata, below))
 
     def __getitem__(self, column: str) -> list[Any]:
         values: list[Any] = self._table[find_column(column, self.columns, "result")].to_pylist()
@@ -85,7 +85,7 @@ class Result:
     def __repr__(self) -> str:
         from survdb.output.text import as_text
 
-        return "\n".join([as_text(self._table, self._description, _ROWS_SHOWN), *self._remarks()])
+        return "\n".join([as_text(self._table, self._metadata, _ROWS_SHOWN), *self._remarks()])
 
     def _repr_html_(self) -> str:
         import html
@@ -93,7 +93,7 @@ class Result:
         from survdb.output.text import as_html
 
         remarks = "<br>".join(map(html.escape, self._remarks()))
-        return f"{as_html(self._table, self._description, _ROWS_SHOWN)}<p><small>{remarks}</small></p>"
+        return f"{as_html(self._table, self._metadata, _ROWS_SHOWN)}<p><small>{remarks}</small></p>"
 
     def _remarks(self) -> list[str]:
         return [*(self.accounting.lines() if self.accounting else []), *self.notes]
@@ -102,8 +102,8 @@ class Result:
 class _Suppressed(Result):
     """Refuses the methods that the full table had, since they would take hidden counts for none."""
 
-    def __init__(self, table: "pa.Table", description: Description, full_kind: type[Result]) -> None:
-        super().__init__(table, description)
+    def __init__(self, table: "pa.Table", metadata: TableMetadata, full_kind: type[Result]) -> None:
+        super().__init__(table, metadata)
         self._full_kind = full_kind
 
     def __getattr__(self, name: str) -> Callable[..., NoReturn]:
@@ -118,6 +118,6 @@ class _Suppressed(Result):
         return refuse
 
 
-def parts(result: Result) -> tuple["pa.Table", Description]:
-    """A result's table and description, for the rest of survdb. The description is not public."""
-    return result._table, result._description
+def parts(result: Result) -> tuple["pa.Table", TableMetadata]:
+    """A result's table and metadata, for the rest of survdb. The metadata is not public."""
+    return result._table, result._metadata

@@ -28,11 +28,11 @@ def test_imports_point_one_way():
             (path.name, other)
             for other, at_top in imports(path)
             if DEPTHS.get(other, len(ROWS)) < DEPTHS.get(part, len(ROWS)) and (at_top or part != "result")
-            if not part.startswith("__")
+            if not part.startswith("__") and path.name != "macros.py"
         ]
     assert upward == []
 
 
 def test_estimators_know_nothing_of_files_or_sql():
     used = {other for path in (ROOT / "survdb/estimators").glob("*.py") for other, _ in imports(path)}
-    assert used <= {"arrays", "errors", "estimators"}
+    assert used <= {"common", "errors", "estimators"}

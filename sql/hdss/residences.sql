@@ -1,5 +1,5 @@
 -- In: an ordered event. Out: a residence, from the event that opens it to the one that closes it; or an event that
--- fits into none. `fault` numbers what is impossible about the row, as in survdb/reading/hdss.py.
+-- fits into none. `fault` numbers what is impossible about the row, as in survdb/readers/hdss.py.
 SELECT
     {from_opening.name},
     CASE WHEN closed THEN next_{from_closing.name} END AS {from_closing.name},

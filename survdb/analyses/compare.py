@@ -8,9 +8,17 @@ import numpy as np
 import pyarrow as pa
 
 from survdb.analyses.rates import check_per
-from survdb.analyses.tables.exposure import Scores, find_level, level_scores, level_text, score_notes, scores_by_label
-from survdb.analyses.tables.grouping import Groups, Positions, group_rows, take
-from survdb.analyses.tables.layout import (
+from survdb.common.arrays import Floats, count_column, floats, text_column, with_columns
+from survdb.common.metadata import Setting, TableMetadata
+from survdb.common.names import Names, find_columns, match_column
+from survdb.errors import SurvdbError, counted, listing, one_of, suggestion
+from survdb.estimators.comparison import RATIO_METHODS, Contrast, Pair, trend
+from survdb.estimators.poisson import divide, normal_quantile
+from survdb.estimators.significance import ChiSquare
+from survdb.result import Result
+from survdb.tables.exposure import Scores, find_level, level_scores, level_text, score_notes, scores_by_label
+from survdb.tables.grouping import Groups, Positions, group_rows, take
+from survdb.tables.layout import (
     chi_square_columns,
     edge_columns,
     filled_parts,
@@ -19,14 +27,6 @@ from survdb.analyses.tables.layout import (
     some_places,
     spread,
 )
-from survdb.arrays import Floats, count_column, floats, text_column, with_columns
-from survdb.description import Description, Setting
-from survdb.errors import SurvdbError, counted, listing, one_of, suggestion
-from survdb.estimators.comparison import RATIO_METHODS, Contrast, Pair, trend
-from survdb.estimators.poisson import divide, normal_quantile
-from survdb.estimators.significance import ChiSquare
-from survdb.names import Names, find_columns, match_column
-from survdb.result import Result
 
 _TABLES = ("adjusted", "crude", "strata", "tests")
 _SPARSE = "The test of homogeneity is unreliable where a stratum expects less than one event on a side"
@@ -86,15 +86,15 @@ def compare(
     `within`. The table's other strata each get a comparison of their own. `reference` defaults to the first level.
     `ci` is "log" or "exact". `show` is "adjusted", "crude", "strata" or "tests" (association, homogeneity, trend).
     """
-    table, description = filled_parts(self)
+    table, metadata = filled_parts(self)
     one_of("--show", show, _TABLES)
     one_of("--ci", ci, RATIO_METHODS)
     check_per(per)
     normal_quantile(level)
-    exposure, adjusted, separate = _roles(description, exposure, adjust, within)
+    exposure, adjusted, separate = _roles(metadata, exposure, adjust, within)
     pooled = adjusted if show in ("adjusted", "tests") else []
     grouping = [*separate, *adjusted] if show == "strata" else separate
-    layout = _lay_out(table, description, exposure, grouping, pooled, reference, scores)
+    layout = _lay_out(table, metadata, exposure, grouping, pooled, reference, scores)
     pooling = "conditional maximum likelihood" if ci == "exact" and show == "adjusted" else "Mantel–Haenszel"
     how = (
         f"adjusted for {listing(pooled)} ({pooling})"
@@ -113,7 +113,7 @@ def compare(
             )
         )
         output = _estimates(layout, bool(pooled), per, level, ci, notes)
-    described = description.then(
+    described = metadata.then(
         "compare",
         *notes,
         exposure=exposure,
@@ -128,9 +128,9 @@ def compare(
     return laid_out(output, described)
 
 
-def _roles(description: Description, exposure: str, adjust: Names, within: Names) -> tuple[str, list[str], list[str]]:
+def _roles(metadata: TableMetadata, exposure: str, adjust: Names, within: Names) -> tuple[str, list[str], list[str]]:
     """The exposure, what is adjusted for, and what is kept apart: each a stratum or a scale."""
-    known = [*description.strata, *description.edges]
+    known = [*metadata.strata, *metadata.edges]
     found = match_column(exposure, known)
     if not found:
         raise SurvdbError(
@@ -141,16 +141,16 @@ def _roles(description: Description, exposure: str, adjust: Names, within: Names
     adjusted, kept = find_columns(adjust, known, "--adjust"), find_columns(within, known, "--within")
     if exposure in adjusted + kept or set(adjusted) & set(kept):
         raise SurvdbError("A column can be in only one of --exposure, --adjust and --within.")
-    if description.cause in (exposure, *adjusted):
-        raise SurvdbError(f"The causes in {description.cause!r} share their person-time, so each is compared apart.")
+    if metadata.cause in (exposure, *adjusted):
+        raise SurvdbError(f"The causes in {metadata.cause!r} share their person-time, so each is compared apart.")
     others = [name for name in known if name != exposure]
-    adjusted = [name for name in others if name in adjusted or (name in description.edges and name not in kept)]
+    adjusted = [name for name in others if name in adjusted or (name in metadata.edges and name not in kept)]
     return exposure, adjusted, [name for name in others if name not in adjusted]
 
 
 def _lay_out(
     table: pa.Table,
-    description: Description,
+    metadata: TableMetadata,
     exposure: str,
     separate: Sequence[str],
     pooled: Sequence[str],
@@ -158,8 +158,8 @@ def _lay_out(
     scores: Scores,
 ) -> _Layout:
     def grouped(names: Sequence[str]) -> Groups:
-        wanted = {each for name in names for each in (edge_columns(name) if name in description.edges else [name])}
-        return group_rows(table, [name for name in description.key_columns if name in wanted])
+        wanted = {each for name in names for each in (edge_columns(name) if name in metadata.edges else [name])}
+        return group_rows(table, [name for name in metadata.key_columns if name in wanted])
 
     groups, levels, strata = grouped(separate), grouped([exposure]), grouped(pooled)
     values = take(table, levels.first, levels.columns)[0].to_pylist()

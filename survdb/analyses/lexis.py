@@ -4,19 +4,19 @@ import numbers
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from survdb.analyses.tables.grouping import take
-from survdb.arrays import floats, with_columns
-from survdb.description import Description, Edge
-from survdb.engine.accounting import account
-from survdb.engine.breaks import BreaksSpec, parse_breaks
-from survdb.engine.overlaps import build_spells
-from survdb.engine.tally import nobody_left
-from survdb.engine.timeline import Timeline
+from survdb.common.arrays import floats, with_columns
+from survdb.common.metadata import Edge, TableMetadata
+from survdb.common.names import Names, find_columns
+from survdb.database.templates import step
+from survdb.engine.person_time.breaks import BreaksSpec, parse_breaks
+from survdb.engine.risk_sets.tally import nobody_left
+from survdb.engine.risk_sets.timeline import Timeline
+from survdb.engine.spells.accounting import account
+from survdb.engine.spells.overlaps import build_spells
 from survdb.errors import SurvdbError
-from survdb.names import Names, find_columns
 from survdb.population import Population, study_of
 from survdb.result import Result
-from survdb.sqltext import step
+from survdb.tables.grouping import take
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -84,4 +84,4 @@ def life_lines(cohort: Population, *, by: Names, grid: Mapping[str, Sequence[Edg
     }
     options = study.options | {"time_scale": "age" if study.birth else "followup", "grid": grid, "spells": count}
     table = with_columns(take(found, range(len(found)), strata), columns)
-    return Result(table, Description("lifelines", tuple(strata), options=options, accounting=accounting))
+    return Result(table, TableMetadata("lifelines", tuple(strata), options=options, accounting=accounting))

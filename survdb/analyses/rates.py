@@ -2,11 +2,11 @@
 
 import math
 
-from survdb.analyses.tables.totals import add_totals
-from survdb.arrays import floats, with_columns
+from survdb.common.arrays import floats, with_columns
 from survdb.errors import SurvdbError, counted
 from survdb.estimators.poisson import count_limits, divide
 from survdb.result import Result, parts
+from survdb.tables.totals import add_totals
 
 
 def check_per(per: float) -> float:
@@ -20,7 +20,7 @@ def rates(self: Result, *, per: float = 1000, level: float = 0.95, ci: str = "ex
 
     `ci` is "exact", "log" (the error factor), "wald", "byar" or "likelihood". `totals` adds every margin.
     """
-    table, description = parts(add_totals(self) if totals else self)
+    table, metadata = parts(add_totals(self) if totals else self)
     events, person_years = floats(table["events"]), floats(table["person_years"])
     counts = {"rate": events}
     counts["rate_lower"], counts["rate_upper"] = count_limits(events, level, ci)
@@ -30,4 +30,4 @@ def rates(self: Result, *, per: float = 1000, level: float = 0.95, ci: str = "ex
         notes.append(f"The rate is empty in {counted(timeless, 'cell')} with events but no person-time.")
     if ci in ("log", "wald") and (eventless := int(((events == 0) & (person_years > 0)).sum())):
         notes.append(f"The limits are empty in {counted(eventless, 'cell')} with no events; --ci exact has some.")
-    return Result(with_columns(table, columns), description.then("rates", *notes, per=per, level=level, ci=ci))
+    return Result(with_columns(table, columns), metadata.then("rates", *notes, per=per, level=level, ci=ci))

@@ -31,8 +31,8 @@ def add_check_commands(app: typer.Typer) -> None:
 
 def _check(inputs: Sequence[str], given: Given) -> None:
     from survdb.analyses.quality.check_report import REPORT_FORMATS
-    from survdb.atomic import check_target, refuse_overwriting
-    from survdb.reading.paths import files_among
+    from survdb.common.atomic import check_target, refuse_overwriting
+    from survdb.readers.paths import files_among
 
     output = given.get("output")
     refuse_overwriting(files_among(inputs), output, given.get("rejects"))

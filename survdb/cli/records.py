@@ -48,8 +48,8 @@ def _output(given: Given) -> str | None:
 
 
 def _split(inputs: Sequence[str], given: Given) -> None:
-    from survdb.atomic import refuse_overwriting
-    from survdb.reading.paths import files_among
+    from survdb.common.atomic import refuse_overwriting
+    from survdb.readers.paths import files_among
 
     output = _output(given)
     refuse_overwriting(files_among(inputs), output, given.get("rejects"))

@@ -53,8 +53,8 @@ def _sql(sql: str | None, given: Given) -> None:
 
 
 def _print_macros(output: str | None) -> None:
-    from survdb.atomic import check_target, replacing
-    from survdb.macros import macro_script
+    from survdb.common.atomic import check_target, replacing
+    from survdb.database.macros import macro_script
 
     if output is None:
         sys.stdout.write(macro_script())

@@ -21,9 +21,9 @@ def add_table_commands(app: typer.Typer, wanted: str | None) -> None:
 
 
 def _run(command: Command, inputs: Sequence[str], given: Given) -> None:
-    from survdb.atomic import check_target, refuse_overwriting
+    from survdb.common.atomic import check_target, refuse_overwriting
     from survdb.output import TABLE_FORMATS
-    from survdb.reading.paths import files_among
+    from survdb.readers.paths import files_among
 
     output, plot = given.get("output"), given.get("plot")
     side_files = given.among(option for option in command.options if option.is_path and option.name != "rejects")

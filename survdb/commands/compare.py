@@ -27,7 +27,7 @@ _OWN = (
 
 
 def _build(inputs: Sequence[str], given: Given) -> "Result":
-    from survdb.names import as_list, find_columns, match_column
+    from survdb.common.names import as_list, find_columns, match_column
 
     if "exposure" not in given:
         raise SurvdbError("Name the column whose levels are compared with --exposure, as in --exposure sex.")

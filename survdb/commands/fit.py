@@ -32,8 +32,8 @@ _INTERVALS = (
 def _build(inputs: Sequence[str], given: Given) -> "Result":
     from survdb.analyses.models.fit import formula_scales, formula_strata
     from survdb.analyses.models.intervals import Intervals
-    from survdb.counts.columns import find_band_columns
-    from survdb.names import find_columns, match_column
+    from survdb.common.names import find_columns, match_column
+    from survdb.tables.counts.columns import find_band_columns
 
     extract = open_input(inputs, given)
     layouts = (("last_negative", "first_positive"), ("width", "negative", "positive"))

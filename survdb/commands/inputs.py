@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from survdb.analyses.quality.check_report import CheckReport
     from survdb.cohort import Cohort
     from survdb.person_time import PersonTime
-    from survdb.reading.extract import Extract
+    from survdb.readers.extract import Extract
 
 COUNTS = (
     Option("events", "COL", "The input is a table of counts, with its events here. Default: `events`."),
@@ -43,7 +43,7 @@ _DATED_CASES = input_options("birth", "event_date")
 
 
 def open_input(inputs: Sequence[str], given: Given) -> "Extract":
-    from survdb.opening import open_source
+    from survdb.readers.opening import open_source
 
     return open_source(list(inputs), given.among(READING, RESOURCES, [PROGRESS]))
 
@@ -56,7 +56,7 @@ def cohort_from(extract: "Extract", given: Given) -> "Cohort":
 
 def is_counts(extract: "Extract", given: Given) -> bool:
     """Whether the input is a table of counts, by the user's options or else by its columns."""
-    from survdb.reading.hmd import HMD_FORMAT
+    from survdb.readers.hmd import HMD_FORMAT
 
     if given.among(COUNTS) or extract.facts.get("format") == HMD_FORMAT:
         return True
@@ -73,7 +73,7 @@ def table_from(extract: "Extract", given: Given, *, keep: Sequence[str] = (), **
         return cohort_from(extract, given).person_time(**layout)
 
     from survdb.count_table import read_counts
-    from survdb.counts.table import KEEP
+    from survdb.tables.counts.table import KEEP
 
     allowed = (*ANY_ROWS, *(_DATED_CASES if "population_file" in given else ()))
     individual = [option for option in (*SPELLS, *HISTORY, CLOSED, YEAR) if option not in allowed]
@@ -90,8 +90,8 @@ def table_from(extract: "Extract", given: Given, *, keep: Sequence[str] = (), **
 def check_input(inputs: Sequence[str], given: Given) -> "CheckReport":
     """A first look at a file needs no options: without them, and without a column `exit`, it shows the columns."""
     from survdb.analyses.quality.check import check, check_columns
-    from survdb.names import match_column
-    from survdb.reading.hdss import looks_like_history
+    from survdb.common.names import match_column
+    from survdb.readers.hdss import looks_like_history
 
     extract = open_input(inputs, given)
     has_spells = match_column("exit", extract.columns) or looks_like_history(extract.columns)

@@ -24,7 +24,7 @@ _CURVES = ("survival", "incidence", "cumhaz")
 
 def check_plot(command: Command, inputs: Sequence[str], given: Given) -> None:
     """Refuse what cannot be drawn, before any work is done."""
-    from survdb.atomic import check_target
+    from survdb.common.atomic import check_target
     from survdb.output import PLOT_FORMATS
 
     kind = given.get("plot_kind")
@@ -49,7 +49,7 @@ def check_plot(command: Command, inputs: Sequence[str], given: Given) -> None:
 
 
 def _check_kind(command: Command, inputs: Sequence[str], given: Given) -> None:
-    from survdb.names import as_pairs
+    from survdb.common.names import as_pairs
     from survdb.output.plots.names import kind_names, refuse_tests, unknown_kind
 
     kind, show = given.get("plot_kind"), given.get("show", "tests" if "against" in given else None)
@@ -93,19 +93,19 @@ def _life_lines(inputs: Sequence[str], given: Given, result: "Result") -> "Resul
 
 def _observed_curve(inputs: Sequence[str], given: Given, predicted: "Result") -> "Result | None":
     """The step curve of the people whom a model was fitted to. Counts and intervals have none."""
-    from survdb.analyses.tables.layout import in_years
-    from survdb.names import as_pairs
+    from survdb.common.names import as_pairs
     from survdb.result import parts
+    from survdb.tables.layout import in_years
 
-    description, extract = parts(predicted)[1], open_input(inputs, given)
-    if description.options.get("times") == "intervals" or is_counts(extract, given):
+    metadata, extract = parts(predicted)[1], open_input(inputs, given)
+    if metadata.options.get("times") == "intervals" or is_counts(extract, given):
         return None
-    if len(description.edges) > 1:
+    if len(metadata.edges) > 1:
         raise SurvdbError("A curve runs along one time scale, and this model has more. Give bands of only one.")
-    scale, edges = next(iter(description.edges.items()), ("followup", (0.0,)))
+    scale, edges = next(iter(metadata.edges.items()), ("followup", (0.0,)))
     start = float(in_years(edges)[0])
     origin = as_pairs(given.get("scale"), "--scale", "NAME=COL:BREAKS").get(scale, scale).partition(":")[0]
-    strata = [name for name in description.strata if name != description.cause]
+    strata = [name for name in metadata.strata if name != metadata.cause]
     cohort = cohort_from(extract, given)
     options = given.among([LEVEL])
-    return cohort.curve(by=strata, cause=description.cause, time_scale=origin, given=start or None, **options)
+    return cohort.curve(by=strata, cause=metadata.cause, time_scale=origin, given=start or None, **options)

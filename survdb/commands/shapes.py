@@ -6,18 +6,18 @@ from typing import TYPE_CHECKING
 from survdb.commands.reading import READING
 from survdb.commands.shared import RESOURCES, SCALE
 from survdb.commands.spec import Given, Option
+from survdb.common.names import as_list, as_pairs, match_column
 from survdb.errors import SurvdbError, listing
-from survdb.names import as_list, as_pairs, match_column
 
 if TYPE_CHECKING:
-    from survdb.reading.extract import Extract
+    from survdb.readers.extract import Extract
 
 USUAL_SCALES = ("age", "period", "followup")
 
 
 def all_columns(extract: "Extract", given: Given) -> list[str]:
     """The input's columns, and the defined ones."""
-    from survdb.engine.study import columns_with
+    from survdb.engine.spells.study import columns_with
 
     return columns_with(extract, as_pairs(given.get("define"), "--define", "NAME=SQL"))
 

@@ -25,9 +25,9 @@ _OWN = (
 
 
 def _build(inputs: Sequence[str], given: Given) -> "Result":
-    from survdb.analyses.registry.reference_reading import read_reference_rates
     from survdb.analyses.registry.smr import cohort_smr, smr
-    from survdb.names import find_column, find_columns
+    from survdb.common.names import find_column, find_columns
+    from survdb.tables.references.reference_reading import read_reference_rates
 
     if "reference_rates" not in given:
         raise SurvdbError("Name the file of the reference population's rates with --reference-rates.")

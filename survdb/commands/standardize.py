@@ -32,7 +32,7 @@ _OWN = (
 
 def _build(inputs: Sequence[str], given: Given) -> "Result":
     from survdb.analyses.registry.standardize import standardize
-    from survdb.analyses.registry.standards import BUILT_IN, open_standard
+    from survdb.tables.references.standards import BUILT_IN, open_standard
 
     if "standard" not in given:
         raise SurvdbError(f"Name the standard population with --standard: {', '.join(BUILT_IN)}, or a file.")

@@ -2,10 +2,10 @@
 
 import hashlib
 
-from survdb.atomic import PathLike
-from survdb.database import Database
+from survdb.common.atomic import PathLike
+from survdb.database.connection import Database
+from survdb.database.templates import step
 from survdb.errors import SurvdbError, one_of
-from survdb.sqltext import step
 
 _MOST_PEOPLE = 4_000_000_000
 _DRAWS = (

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from survdb.arrays import Floats
+from survdb.common.arrays import Floats
 from survdb.estimators.poisson import divide
 from survdb.estimators.significance import ChiSquare, likelihood_ratio_test
 

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from survdb.arrays import Floats
+from survdb.common.arrays import Floats
 from survdb.errors import SurvdbError
 from survdb.estimators.conditional import Conditional
 from survdb.estimators.poisson import normal_quantile

@@ -10,7 +10,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from survdb.arrays import Floats
+from survdb.common.arrays import Floats
 
 Codes = NDArray[np.intp]
 Flags = NDArray[np.bool_]

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from survdb.arrays import Floats
+from survdb.common.arrays import Floats
 
 
 @dataclass(frozen=True)

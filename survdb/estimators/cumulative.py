@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from survdb.arrays import Floats
+from survdb.common.arrays import Floats
 from survdb.estimators.poisson import divide, normal_quantile
 from survdb.estimators.rate_model import NoFitError, Observations, fit_rates
 from survdb.estimators.splines import natural_basis, quantile_knots

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from survdb.arrays import Floats
+from survdb.common.arrays import Floats
 from survdb.errors import one_of
 from survdb.estimators.poisson import count_limits, divide, normal_quantile
 

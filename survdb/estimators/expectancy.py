@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from survdb.arrays import Floats
+from survdb.common.arrays import Floats
 from survdb.estimators.poisson import divide
 
 SHAPES = ("linear", "exponential")

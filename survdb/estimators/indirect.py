@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from survdb.arrays import Floats
+from survdb.common.arrays import Floats
 from survdb.estimators.comparison import trend
 from survdb.estimators.significance import ChiSquare
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from survdb.arrays import Floats
+from survdb.common.arrays import Floats
 from survdb.estimators.cumulative import years_in_bands
 from survdb.estimators.poisson import divide
 

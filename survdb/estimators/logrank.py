@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from survdb.arrays import Floats
+from survdb.common.arrays import Floats
 from survdb.estimators.risk_sets import RiskSets
 from survdb.estimators.significance import ChiSquare
 from survdb.estimators.survival import share

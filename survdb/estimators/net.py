@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from survdb.arrays import Floats
+from survdb.common.arrays import Floats
 from survdb.estimators.risk_sets import running
 from survdb.estimators.survival import kaplan_meier, product_limit, share
 

@@ -5,7 +5,7 @@ from statistics import NormalDist
 import numpy as np
 from numpy.typing import ArrayLike
 
-from survdb.arrays import Floats
+from survdb.common.arrays import Floats
 from survdb.errors import SurvdbError, one_of
 
 METHODS = ("exact", "log", "wald", "byar", "likelihood")

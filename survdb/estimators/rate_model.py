@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from survdb.arrays import Floats
+from survdb.common.arrays import Floats
 
 Mask = NDArray[np.bool_]
 

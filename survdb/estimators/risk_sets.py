@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from survdb.arrays import Floats
+from survdb.common.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from survdb.arrays import Floats
+from survdb.common.arrays import Floats
 
 
 def quantile_knots(values: Floats, df: int) -> Floats:

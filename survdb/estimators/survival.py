@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from survdb.arrays import Floats
+from survdb.common.arrays import Floats
 from survdb.estimators.poisson import divide, normal_quantile
 from survdb.estimators.risk_sets import running
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from survdb.commands.catalogue import build
 from survdb.commands.pictures import picture
 from survdb.commands.spec import Given
-from survdb.description import Description
+from survdb.common.metadata import TableMetadata
 from survdb.errors import SurvdbError
 from survdb.jobs.fingerprints import Fingerprints
 from survdb.jobs.gates import Totals
@@ -34,20 +34,20 @@ def build_version(task: Task) -> tuple[Version, Totals]:
     options = {key: value for key, value in table.options.items() if key != "suppress"}
     result = build(table.command, table.inputs, options)
     accounting = result.accounting
-    rows, description = parts(result.suppress(table.options["suppress"]) if "suppress" in table.options else result)
-    description = _with_files_as_written(description, table)
+    rows, metadata = parts(result.suppress(table.options["suppress"]) if "suppress" in table.options else result)
+    metadata = _with_files_as_written(metadata, table)
     totals = {
         "row_count": len(rows),
         "rows_read": accounting.rows_read if accounting else None,
         "rows_dropped": sum(accounting.dropped.values()) if accounting else None,
-        **_events_and_time(rows, description),
+        **_events_and_time(rows, metadata),
     }
     # In a register of deaths, the number of rows is the total from which hidden cells could be had.
     rows_are_events = accounting and accounting.events <= accounting.rows_used < 2 * accounting.events
     version = Version(
         table.name,
         rows,
-        description,
+        metadata,
         table.command.name,
         table.definition,
         task.fingerprint,
@@ -61,16 +61,16 @@ def build_version(task: Task) -> tuple[Version, Totals]:
     return version, totals
 
 
-def _with_files_as_written(description: Description, table: Table) -> Description:
+def _with_files_as_written(metadata: TableMetadata, table: Table) -> TableMetadata:
     """The store names files as the job does, wherever the job lies."""
-    named = [key for key, path in table.also_reads if description.options.get(key) == path]
+    named = [key for key, path in table.also_reads if metadata.options.get(key) == path]
     written = {key: table.definition["options"][key] for key in named}
-    return dataclasses.replace(description, options={**description.options, **written})
+    return dataclasses.replace(metadata, options={**metadata.options, **written})
 
 
-def _events_and_time(rows: "pa.Table", description: Description) -> dict[str, float | None]:
+def _events_and_time(rows: "pa.Table", metadata: TableMetadata) -> dict[str, float | None]:
     """From the accounting; or, where that is withheld or has none, from the cells that are shown."""
-    accounting = description.accounting
+    accounting = metadata.accounting
     if accounting and (accounting.events or accounting.person_years or not accounting.rows_used):
         return {"events": float(accounting.events), "person_years": float(accounting.person_years)}
     is_total = rows["is_total"].to_pylist() if "is_total" in rows.column_names else [False] * len(rows)
@@ -80,7 +80,7 @@ def _events_and_time(rows: "pa.Table", description: Description) -> dict[str, fl
             return None
         return math.fsum(value or 0 for value, skip in zip(rows[column].to_pylist(), is_total, strict=True) if not skip)
 
-    return {"events": total("events"), "person_years": None if description.cause else total("person_years")}
+    return {"events": total("events"), "person_years": None if metadata.cause else total("person_years")}
 
 
 def draft_files(
@@ -99,7 +99,7 @@ def draft_files(
             if role == "plot":
                 _draw(table, version, draft.path)
             else:
-                write_table(version.table, version.description, draft.path)
+                write_table(version.table, version.metadata, draft.path)
             draft.seal()
         except OSError as error:
             raise SurvdbError(f"Cannot write {path}: {error.strerror or error}.") from None
@@ -112,7 +112,7 @@ def _draw(table: Table, version: Version, path: Path) -> None:
     from survdb.output.plots import save_figure
     from survdb.result import Result
 
-    given, result = Given({**table.options, **table.drawing}), Result(version.table, version.description)
+    given, result = Given({**table.options, **table.drawing}), Result(version.table, version.metadata)
     try:
         save_figure(picture(table.command, table.inputs, given, result), path)
     except SurvdbError as error:

@@ -13,7 +13,7 @@ from survdb.errors import SurvdbError
 from survdb.jobs.job_file import Table
 from survdb.jobs.paths import is_on_spark
 from survdb.jobs.volatility import has_views, has_volatile_sql
-from survdb.reading.paths import expand_paths
+from survdb.readers.paths import expand_paths
 from survdb.store.forms import to_json
 from survdb.store.ledger import File
 from survdb.store.location import is_url, masked

@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from survdb.atomic import PathLike, check_target
 from survdb.commands.catalogue import COMMANDS
 from survdb.commands.pictures import PLOT, check_plot
 from survdb.commands.spec import Command, Given, Option
+from survdb.common.atomic import PathLike, check_target
 from survdb.errors import SurvdbError, suggestion
 from survdb.jobs.gates import read_gates
 from survdb.jobs.paths import input_locations, output_path, with_paths

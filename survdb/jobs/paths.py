@@ -40,7 +40,7 @@ def _is_name(option: Option, value: str, folder: Path) -> bool:
     if not (os.path.exists(folder / value) or os.path.exists(value)):
         return True
     # Only now, since it loads NumPy, which an unchanged job does without.
-    from survdb.analyses.registry.standards import BUILT_IN
+    from survdb.tables.references.standards import BUILT_IN
 
     return value.casefold() in BUILT_IN
 

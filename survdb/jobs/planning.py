@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from survdb.atomic import refuse_overwriting
+from survdb.common.atomic import refuse_overwriting
 from survdb.errors import listing
 from survdb.jobs.fingerprints import Fingerprints
 from survdb.jobs.gates import extract_gates

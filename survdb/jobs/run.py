@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from survdb.atomic import PathLike
+from survdb.common.atomic import PathLike
 from survdb.errors import SurvdbError, counted
 from survdb.jobs.building import build_version, draft_files
 from survdb.jobs.fingerprints import Fingerprints
@@ -142,8 +142,8 @@ class _Runner:
         except SurvdbError as error:
             raise SurvdbError(f"Cannot build {name}, so nothing was published. {_without_record(error)}") from None
         summary = f"{name}: built {counted(len(version.table), 'row')} in {version.seconds:.2f} s ({task.reason})."
-        accounting = version.description.accounting
-        remarks = [*(accounting.lines() if accounting else []), *version.description.notes]
+        accounting = version.metadata.accounting
+        remarks = [*(accounting.lines() if accounting else []), *version.metadata.notes]
         details = {"reason": task.reason, "seconds": version.seconds, **version.totals, "notes": remarks}
         self.log("built", summary, table=name, **details)
         return version, totals

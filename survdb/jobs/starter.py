@@ -9,13 +9,13 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from survdb.atomic import PathLike, check_target, replacing
 from survdb.commands.inputs import open_input
 from survdb.commands.spec import Given
+from survdb.common.atomic import PathLike, check_target, replacing
+from survdb.common.names import find_column, match_column
 from survdb.errors import SurvdbError
 from survdb.jobs.starter_options import COUNT_COLUMNS, SOURCE
 from survdb.jobs.values import known_keys, option_value
-from survdb.names import find_column, match_column
 from survdb.store.job_document import DEFAULT_JOB, DEFAULT_STORE
 from survdb.store.location import is_url, masked
 

@@ -4,8 +4,8 @@ import contextlib
 import re
 from pathlib import Path
 
+from survdb.database.templates import literal
 from survdb.jobs.job_file import Table
-from survdb.sqltext import literal
 
 # SQL that may look beyond the input: at the clock, at chance, or into other files.
 _VOLATILE = re.compile(
@@ -63,7 +63,7 @@ def _sqlite_has_views(path: Path) -> bool:
 def _duckdb_has_views(path: Path) -> bool:
     import duckdb
 
-    from survdb.database import OFFLINE
+    from survdb.database.connection import OFFLINE
 
     try:
         with duckdb.connect(config={**OFFLINE}) as database:

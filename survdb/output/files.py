@@ -9,14 +9,14 @@ from typing import BinaryIO
 
 import pyarrow as pa
 
-from survdb.atomic import PathLike, check_target, replacing
-from survdb.description import Description
+from survdb.common.atomic import PathLike, check_target, replacing
+from survdb.common.metadata import TableMetadata
 from survdb.output import TABLE_FORMATS
 
 _NEEDS_QUOTES = re.compile(r'[",\r\n]')
 
 
-def write_table(table: pa.Table, description: Description, path: PathLike) -> None:
+def write_table(table: pa.Table, metadata: TableMetadata, path: PathLike) -> None:
     extension = check_target(path, TABLE_FORMATS)
     with replacing(path) as draft:
         if extension == ".csv":
@@ -31,11 +31,11 @@ def write_table(table: pa.Table, description: Description, path: PathLike) -> No
         elif extension == ".md":
             from survdb.output.text import as_markdown
 
-            draft.write_text(as_markdown(table, description), encoding="utf-8")
+            draft.write_text(as_markdown(table, metadata), encoding="utf-8")
         else:
             from survdb.output.excel import write_workbook
 
-            write_workbook(table, description, draft)
+            write_workbook(table, metadata, draft)
 
 
 def write_csv(table: pa.Table, file: BinaryIO) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from survdb.description import Description, Edge
+from survdb.common.metadata import Edge, TableMetadata
 
 
 @dataclass(frozen=True)
@@ -42,9 +42,9 @@ def decimals_for(values: Sequence[float | None]) -> int:
     return min(max(3 - math.floor(math.log10(sizes[len(sizes) // 4])), 1), 6)
 
 
-def readable_columns(table: pa.Table, description: Description) -> list[Column]:
+def readable_columns(table: pa.Table, metadata: TableMetadata) -> list[Column]:
     values: dict[str, list[Any]] = table.to_pydict()
-    bands = {f"{scale}_from": scale for scale in description.edges if f"{scale}_to" in values}
+    bands = {f"{scale}_from": scale for scale in metadata.edges if f"{scale}_to" in values}
     columns = []
     for name, cells in values.items():
         kind = table.schema.field(name).type
@@ -54,7 +54,7 @@ def readable_columns(table: pa.Table, description: Description) -> list[Column]:
             columns.append(Column(bands[name], texts, numeric=False))
         elif name.endswith("_to") and name.removesuffix("_to") in bands.values():
             continue
-        elif name in description.strata:
+        elif name in metadata.strata:
             columns.append(Column(name, ["(missing)" if cell is None else str(cell) for cell in cells], False))
         elif pa.types.is_floating(kind) or pa.types.is_integer(kind):
             # Limits are rounded like their estimate.
@@ -73,11 +73,11 @@ def _number(value: float | None, decimals: int) -> str:
     return f"{value:.2g}" if 0 < abs(value) < 10**-decimals else f"{value:,.{decimals}f}"
 
 
-def as_text(table: pa.Table, description: Description, most_rows: int) -> str:
+def as_text(table: pa.Table, metadata: TableMetadata, most_rows: int) -> str:
     """Long tables show their two ends."""
     shown, half = _ends(table, most_rows)
     blocks = []
-    for column in readable_columns(shown, description):
+    for column in readable_columns(shown, metadata):
         heading, *texts = (_printable(text) for text in (column.heading, *column.texts))
         width = max(map(len, (heading, *texts)))
         blocks.append(
@@ -89,9 +89,9 @@ def as_text(table: pa.Table, description: Description, most_rows: int) -> str:
     return "\n".join(lines)
 
 
-def as_html(table: pa.Table, description: Description, most_rows: int) -> str:
+def as_html(table: pa.Table, metadata: TableMetadata, most_rows: int) -> str:
     shown, half = _ends(table, most_rows)
-    columns = readable_columns(shown, description)
+    columns = readable_columns(shown, metadata)
     head = "".join(f"<th>{html.escape(column.heading)}</th>" for column in columns)
     rows = [
         "".join(f"<td>{html.escape(text)}</td>" for text in cells)
@@ -102,13 +102,13 @@ def as_html(table: pa.Table, description: Description, most_rows: int) -> str:
     return f"<table><thead><tr>{head}</tr></thead><tbody>{''.join(f'<tr>{row}</tr>' for row in rows)}</tbody></table>"
 
 
-def as_markdown(table: pa.Table, description: Description) -> str:
+def as_markdown(table: pa.Table, metadata: TableMetadata) -> str:
     def escaped(text: str) -> str:
         return re.sub(r"([\\|`*\[\]<>&~]|(?<![^\W_])_|_(?![^\W_]))", r"\\\1", _printable(text))
 
     blocks = [
         [escaped(column.heading), "---:" if column.numeric else "---", *map(escaped, column.texts)]
-        for column in readable_columns(table, description)
+        for column in readable_columns(table, metadata)
     ]
     return "".join("| " + " | ".join(cells) + " |\n" for cells in zip(*blocks, strict=True))
 

@@ -29,10 +29,10 @@ def changes_of(store: Store, published: Published) -> Changes:
     if len(runs) < 2:
         return Changes(None, "First version.")
     try:
-        cells, description = parts(store.revisions(published.name))
+        cells, metadata = parts(store.revisions(published.name))
     except SurvdbError as error:
         return Changes(runs[-2], str(error))
-    counts = {kind: description.options[kind] for kind in KINDS}
+    counts = {kind: metadata.options[kind] for kind in KINDS}
     old, new = store.provenance(published.name, run=runs[-2]), published.provenance
     remark = "Its definition changed. " * (old["definition"] != new["definition"])
     if published.is_suppressed or old["suppress"]:
@@ -44,7 +44,7 @@ def changes_of(store: Store, published: Published) -> Changes:
     if not len(cells):
         return Changes(runs[-2], remark, counts, events)
     brief = cells.select(
-        [name for name in cells.column_names if name in description.key_columns or not name.endswith(_DETAILS)]
+        [name for name in cells.column_names if name in metadata.key_columns or not name.endswith(_DETAILS)]
     )
-    grid, download = grid_of(brief, description, _MOST_ROWS), download_of(cells, f"{published.name}_revisions")
+    grid, download = grid_of(brief, metadata, _MOST_ROWS), download_of(cells, f"{published.name}_revisions")
     return Changes(runs[-2], remark, counts, events, grid, download)

@@ -37,12 +37,12 @@ def _files(published: Published) -> set[str]:
 
 
 def _selection(published: Published) -> list[object]:
-    return [published.description.options.get(name) for name in _SELECTION]
+    return [published.metadata.options.get(name) for name in _SELECTION]
 
 
 def _cells(published: Published, *, hidden: bool) -> set[frozenset[tuple[str, str]]]:
     """The keys of the rows whose events are hidden, or of those whose events are shown."""
-    table, keys = published.table, published.description.key_columns
+    table, keys = published.table, published.metadata.key_columns
     if "events" not in table.column_names or (hidden and not published.is_suppressed):
         return set()
     # As text, since totals turn strata into text.

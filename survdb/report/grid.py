@@ -8,7 +8,7 @@ from typing import Any
 import pyarrow as pa
 
 from survdb.columns import meaning
-from survdb.description import Description
+from survdb.common.metadata import TableMetadata
 from survdb.output.text import readable_columns
 
 HIDDEN = "×"
@@ -58,14 +58,14 @@ class Grid:
         return sum(min(length, _LONGEST_UNWRAPPED) + 2 for length in longest)
 
 
-def grid_of(table: pa.Table, description: Description, most_rows: int) -> Grid:
+def grid_of(table: pa.Table, metadata: TableMetadata, most_rows: int) -> Grid:
     shown = table.slice(0, most_rows)
     values = shown.to_pydict()
-    flags = {name: values[name] for name in _FLAGS if name in values and name not in description.strata}
+    flags = {name: values[name] for name in _FLAGS if name in values and name not in metadata.strata}
     totals, suppressed, unreliable = (flags.get(name, [False] * len(shown)) for name in _FLAGS)
-    names = [name for name in values if name not in {f"{scale}_to" for scale in description.edges}]
-    readable = dict(zip(names, readable_columns(shown, description), strict=True))
-    measures = [name for name in names if name not in description.key_columns and name not in flags]
+    names = [name for name in values if name not in {f"{scale}_to" for scale in metadata.edges}]
+    readable = dict(zip(names, readable_columns(shown, metadata), strict=True))
+    measures = [name for name in names if name not in metadata.key_columns and name not in flags]
     limited = [name for name in measures if {f"{name}_lower", f"{name}_upper"} <= set(measures)]
     columns = []
     for name in names:
@@ -73,16 +73,16 @@ def grid_of(table: pa.Table, description: Description, most_rows: int) -> Grid:
         if name in flags or (stem in limited and ending == "upper"):
             continue
         cells, texts = values[name], readable[name].texts
-        heading, explained = _heading(readable[name].heading), meaning(name, table.column_names, description)
+        heading, explained = _heading(readable[name].heading), meaning(name, table.column_names, metadata)
         style = "number" if readable[name].numeric else "label"
-        if name in description.key_columns:
-            heading, explained = name if name in description.strata else heading, None
-            if stem in description.edges and name not in description.strata:
+        if name in metadata.key_columns:
+            heading, explained = name if name in metadata.strata else heading, None
+            if stem in metadata.edges and name not in metadata.strata:
                 cells = _bands(cells, values[f"{stem}_to"])
         elif stem in limited and ending == "lower":
             pairs = zip(texts, readable[f"{stem}_upper"].texts, strict=True)
             texts = [f"{lower or '…'} to {upper or '…'}" if lower or upper else "" for lower, upper in pairs]
-            heading, explained, style = f"{description.options.get('level', 0.95) * 100:g}% CI", None, "limits"
+            heading, explained, style = f"{metadata.options.get('level', 0.95) * 100:g}% CI", None, "limits"
         elif stem in measures and ending == "se":
             heading, explained, style = "SE", None, "limits"
         elif name.endswith("p_value"):

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from survdb.analyses.tables.keys import dimensions
-from survdb.analyses.tables.totals import IS_TOTAL, totals_over
-from survdb.description import Description
+from survdb.common.metadata import TableMetadata
 from survdb.errors import counted
 from survdb.estimators.poisson import count_limits
 from survdb.output.methods.wording import per_text, reference_text, scale_name
 from survdb.output.text import band_label
 from survdb.report.published import Published
+from survdb.tables.keys import dimensions
+from survdb.tables.totals import IS_TOTAL, totals_over
 
 Row = Mapping[str, Any]
 
@@ -62,14 +62,14 @@ def headlines(published: Sequence[Published]) -> list[Headline]:
 
 
 def _estimates(published: Published) -> Headline | None:
-    table, description, options = published.table, published.description, published.description.options
-    column = next((name for name in _MEASURES if name in table.column_names and name not in description.strata), None)
-    is_whole_curve = description.command == "curve" and options["show"] == "curve" and "at" not in options
-    if column is None or description.command == "fit" or is_whole_curve or not len(table):
+    table, metadata, options = published.table, published.metadata, published.metadata.options
+    column = next((name for name in _MEASURES if name in table.column_names and name not in metadata.strata), None)
+    is_whole_curve = metadata.command == "curve" and options["show"] == "curve" and "at" not in options
+    if column is None or metadata.command == "fit" or is_whole_curve or not len(table):
         return None
     everything = table.to_pylist()
-    rows, pinned, context = _narrowed(everything, description, column)
-    free = [name for name in dimensions(description) if name not in pinned]
+    rows, pinned, context = _narrowed(everything, metadata, column)
+    free = [name for name in dimensions(metadata) if name not in pinned]
     if len(rows) > _MOST_FIGURES:
         rows, free, pinned, context = _overall(published, everything, column), [], [], ["all cells together"]
     if all(row[column] is None for row in rows):
@@ -79,21 +79,21 @@ def _estimates(published: Published) -> Headline | None:
         context.append("age-standardised")
     if column in ("rate", "std_rate"):
         context.insert(0, per_text(options))
-    context += _restrictions(description, shown=[*free, *pinned, *["age"] * (column == "net_survival")])
+    context += _restrictions(metadata, shown=[*free, *pinned, *["age"] * (column == "net_survival")])
     # Three digits of the smallest.
     smallest = min((abs(row[column]) for row in rows if row[column] and math.isfinite(row[column])), default=1)
     decimals = max(2 - math.floor(math.log10(smallest)), 0)
-    figures = tuple(_figure(row, column, decimals, _label(row, free, description), options) for row in rows)
+    figures = tuple(_figure(row, column, decimals, _label(row, free, metadata), options) for row in rows)
     return Headline(published, measure, tuple(context), figures)
 
 
-def _narrowed(rows: list[Row], description: Description, column: str) -> tuple[list[Row], list[str], list[str]]:
+def _narrowed(rows: list[Row], metadata: TableMetadata, column: str) -> tuple[list[Row], list[str], list[str]]:
     """The rows of the latest period, at one point of the time scale. Strata are never chosen among."""
-    options, pinned, context = description.options, [], []
+    options, pinned, context = metadata.options, [], []
     if column == "ratio":
         exposure = options["exposure"]
         rows = [row for row in rows if not (row["ratio"] == 1 and row["ratio_lower"] is None)]
-        context.append(f"against {scale_name(exposure)} {reference_text(description)}")
+        context.append(f"against {scale_name(exposure)} {reference_text(metadata)}")
         if options["adjust"]:
             context.append(f"adjusted for {', '.join(map(scale_name, options['adjust']))}")
     elif column == "ex":
@@ -103,7 +103,7 @@ def _narrowed(rows: list[Row], description: Description, column: str) -> tuple[l
         context.append(f"years{before}, at age {options['from']:g}")
     elif column == "median":
         scale = {"followup": "of follow-up", "age": "of age"}.get(options["time_scale"], "on the curve's time scale")
-        context.append(f"{'time' if _is_in_own_unit(description) else 'years'} {scale}")
+        context.append(f"{'time' if _is_in_own_unit(metadata) else 'years'} {scale}")
         if options.get("given"):
             context.append(f"given survival to {options['given']:.6g}")
     elif column in _PROPORTIONS:
@@ -118,8 +118,8 @@ def _narrowed(rows: list[Row], description: Description, column: str) -> tuple[l
         point = _CUSTOMARY_FOLLOWUP if scale == "followup" and _CUSTOMARY_FOLLOWUP in points else max(points)
         rows = [row for row in rows if row[key] == point]
         pinned.append(scale)
-        context.append(_span(description, scale, point))
-    starts: set[Any] = {row.get("period_from") for row in rows} - {None} if "period" in description.edges else set()
+        context.append(_span(metadata, scale, point))
+    starts: set[Any] = {row.get("period_from") for row in rows} - {None} if "period" in metadata.edges else set()
     if starts and "period" not in pinned:
         latest = max(starts)
         rows = [row for row in rows if row["period_from"] == latest]
@@ -128,11 +128,11 @@ def _narrowed(rows: list[Row], description: Description, column: str) -> tuple[l
     return rows, pinned, context
 
 
-def _restrictions(description: Description, *, shown: Sequence[str]) -> Iterator[str]:
+def _restrictions(metadata: TableMetadata, *, shown: Sequence[str]) -> Iterator[str]:
     """What keeps a figure from being that of the whole register."""
-    options = description.options
+    options = metadata.options
     # A birth cohort goes on past the periods that it rests on.
-    bands = {**({} if options.get("cohort") else options.get("source_bands", {})), **description.edges}
+    bands = {**({} if options.get("cohort") else options.get("source_bands", {})), **metadata.edges}
     bands["age"] = options.get("standard_ages") or bands.get("age")
     bands["period"] = options.get("fitted_periods") or bands.get("period")
     for scale, edges in bands.items():
@@ -144,34 +144,34 @@ def _restrictions(description: Description, *, shown: Sequence[str]) -> Iterator
         yield "selected records"
 
 
-def _span(description: Description, scale: str, point: float) -> str:
-    options = description.options
+def _span(metadata: TableMetadata, scale: str, point: float) -> str:
+    options = metadata.options
     start = options.get("from", options.get("given"))
-    if start is None and description.command == "lifetable":
-        start = description.edges[scale][0] or None
+    if start is None and metadata.command == "lifetable":
+        start = metadata.edges[scale][0] or None
     if scale == "age":
         return f"to age {point:g}" if start is None else f"from age {start:g} to {point:g}"
-    if scale == "period" or _is_in_own_unit(description):
+    if scale == "period" or _is_in_own_unit(metadata):
         return f"to time {point:g}" if start is None else f"from time {start:g} to {point:g}"
     years = f"{point:.3g} year{'s' * (point != 1)}"
     return f"at {years}" if start is None else f"from {start:.3g} to {years}"
 
 
-def _is_in_own_unit(description: Description) -> bool:
-    options = description.options
-    return description.command == "curve" and options["times"] == "numbers" and "unit" not in options
+def _is_in_own_unit(metadata: TableMetadata) -> bool:
+    options = metadata.options
+    return metadata.command == "curve" and options["times"] == "numbers" and "unit" not in options
 
 
 def _overall(published: Published, rows: list[Row], column: str) -> list[Row]:
     """The table's own grand total or, of rates that hide nothing, the sum of its cells."""
-    description, options = published.description, published.description.options
+    metadata, options = published.metadata, published.metadata.options
     if options.get("totals"):
-        is_grand = np.all([totals_over(published.table, description, name) for name in dimensions(description)], axis=0)
+        is_grand = np.all([totals_over(published.table, metadata, name) for name in dimensions(metadata)], axis=0)
         return [row for row, chosen in zip(rows, is_grand, strict=True) if chosen]
     if column != "rate" or any(row["events"] is None for row in rows):
         return []
     # Causes share their person-time.
-    keys = [name for name in description.key_columns if name != description.cause]
+    keys = [name for name in metadata.key_columns if name != metadata.cause]
     years = math.fsum({tuple(repr(row[key]) for key in keys): row["person_years"] for row in rows}.values())
     events = sum(row["events"] for row in rows)
     if not years:
@@ -182,12 +182,12 @@ def _overall(published: Published, rows: list[Row], column: str) -> list[Row]:
     return [{"events": events, "unreliable": events < options.get("unreliable", 0), **rates}]
 
 
-def _label(row: Row, free: Sequence[str], description: Description) -> str:
-    if not free and row.get("events") is not None and description.command in ("rates", "standardize", "smr"):
+def _label(row: Row, free: Sequence[str], metadata: TableMetadata) -> str:
+    if not free and row.get("events") is not None and metadata.command in ("rates", "standardize", "smr"):
         return counted(row["events"], "event")
     parts = []
     for name in free:
-        if name not in description.edges:
+        if name not in metadata.edges:
             value = "(missing)" if row[name] is None else row[name]
             parts.append(f"{name}: {value:.10g}" if isinstance(value, float) else f"{name}: {value}")
         elif row[f"{name}_from"] is None and row.get(IS_TOTAL):
@@ -214,8 +214,8 @@ def _figure(row: Row, column: str, decimals: int, label: str, options: Mapping[s
 
 def _totals(published: Published) -> Headline | None:
     """A suppressed table has no accounting."""
-    accounting = published.description.accounting
-    if not accounting or not accounting.person_years or _is_in_own_unit(published.description):
+    accounting = published.metadata.accounting
+    if not accounting or not accounting.person_years or _is_in_own_unit(published.metadata):
         return None
     figures = Figure("events", f"{accounting.events:,.0f}"), Figure("person-years", f"{accounting.person_years:,.0f}")
     return Headline(published, "Follow-up", (f"in the {counted(accounting.rows_used, 'row')} used",), figures)

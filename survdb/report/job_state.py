@@ -4,12 +4,12 @@ import os
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from survdb.atomic import PathLike
+from survdb.common.atomic import PathLike
 from survdb.errors import SurvdbError, counted, listing
 from survdb.jobs.job_file import Job
 from survdb.jobs.planning import OUTPUT_LOST, VOLATILE
 from survdb.jobs.run import run_job
-from survdb.reading.paths import files_among
+from survdb.readers.paths import files_among
 from survdb.report.published import Published
 from survdb.store.ledger import contents_of
 from survdb.store.location import open_backend

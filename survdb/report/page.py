@@ -40,10 +40,10 @@ def render(store: Store, published: Sequence[Published], title: str, alerts: Seq
         _Section(
             each,
             picture_of(each),
-            grid_of(each.table, each.description, _MOST_ROWS),
+            grid_of(each.table, each.metadata, _MOST_ROWS),
             download_of(each.table, each.name),
             changes_of(store, each),
-            methods_paragraph(each.description, each.provenance["survdb_version"]),
+            methods_paragraph(each.metadata, each.provenance["survdb_version"]),
         )
         for each in published
     ]

@@ -34,7 +34,7 @@ def picture_of(published: Published) -> Picture | None:
         # Text is drawn by the browser, with its own fonts.
         warnings.filterwarnings("ignore", "Glyph .* missing")
         try:
-            drawn = figure(published.table, published.description, published.provenance["definition"].get("plot_kind"))
+            drawn = figure(published.table, published.metadata, published.provenance["definition"].get("plot_kind"))
         except SurvdbError:
             return None
         width = round(drawn.get_figwidth() * _PIXELS_PER_INCH)

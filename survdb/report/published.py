@@ -7,7 +7,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from survdb.description import Description
+from survdb.common.metadata import TableMetadata
 from survdb.output.methods.wording import file_name
 from survdb.result import parts
 from survdb.store.reader import Store
@@ -31,7 +31,7 @@ _WRITTEN_ROLES = ("output", "plot")
 class Published:
     name: str
     table: pa.Table
-    description: Description
+    metadata: TableMetadata
     provenance: Mapping[str, Any]
 
     @property
@@ -44,11 +44,11 @@ class Published:
 
     @property
     def kind(self) -> str:
-        return _KINDS.get(self.description.command, self.description.command)
+        return _KINDS.get(self.metadata.command, self.metadata.command)
 
     @property
     def is_suppressed(self) -> bool:
-        return "suppress" in self.description.options
+        return "suppress" in self.metadata.options
 
     @property
     def inputs(self) -> list[Mapping[str, Any]]:
@@ -60,7 +60,7 @@ class Published:
         names = "|".join(re.escape(file_name(file["path"])) for file in self.inputs)
         folder = re.compile(rf"(?<![^\s('\"])(?:[A-Za-z]:)?[/\\](?:\S[^\n]*?[/\\])?(?={names})")
         server = re.compile(r"[\w+]+://\S*[^\s.,:;)]|\S+\?\w+=\S*[^\s.,:;)]")
-        return [folder.sub("", server.sub("a database", note)) for note in self.description.notes]
+        return [folder.sub("", server.sub("a database", note)) for note in self.metadata.notes]
 
 
 def load(store: Store, name: str) -> Published:

@@ -4,10 +4,10 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from survdb.atomic import PathLike, check_target, refuse_overwriting, replacing
+from survdb.common.atomic import PathLike, check_target, refuse_overwriting, replacing
+from survdb.common.names import Names, as_list
 from survdb.errors import SurvdbError, suggestion
 from survdb.jobs.job_file import read_job
-from survdb.names import Names, as_list
 from survdb.report.disclosure import safe_together
 from survdb.report.job_state import check_suppression, files_read, left_behind, out_of_date, run_if_new
 from survdb.report.page import render

@@ -8,8 +8,8 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from survdb.database.templates import literal
 from survdb.errors import SurvdbError
-from survdb.sqltext import literal
 
 if TYPE_CHECKING:
     import pyarrow as pa

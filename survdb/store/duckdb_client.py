@@ -10,8 +10,8 @@ from pathlib import Path
 
 import duckdb
 
-from survdb.database import OFFLINE
-from survdb.sqltext import literal
+from survdb.database.connection import OFFLINE
+from survdb.database.templates import literal
 
 # A storage version that 1.5 and 2.0 both open, and small blocks, since each version of a table takes at least one.
 NEW_FILE = "STORAGE_VERSION 'v1.4.0', BLOCK_SIZE 16384"

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 
 import duckdb
 
+from survdb.database.macros import macro_statements
+from survdb.database.templates import literal, quote, step
 from survdb.errors import SurvdbError
-from survdb.macros import macro_statements
-from survdb.sqltext import literal, quote, step
 from survdb.store.backend import Relation, Row, Session
 
 if TYPE_CHECKING:

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import duckdb
 
-from survdb.database import OFFLINE
-from survdb.sqltext import literal, quote
+from survdb.database.connection import OFFLINE
+from survdb.database.templates import literal, quote
 from survdb.store.duckdb_client import NEW_FILE, Client
 from survdb.store.formats import upgrade
 

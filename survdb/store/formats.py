@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING
 
+from survdb.database.templates import shipped
 from survdb.errors import SurvdbError
-from survdb.sqltext import shipped
 from survdb.store.backend import Session
 
 if TYPE_CHECKING:

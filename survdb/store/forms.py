@@ -8,7 +8,7 @@ import numbers
 from collections.abc import Mapping
 from typing import Any
 
-from survdb.description import Accounting, Description
+from survdb.common.metadata import Accounting, TableMetadata
 from survdb.errors import SurvdbError
 from survdb.store.location import masked
 
@@ -26,17 +26,17 @@ def from_json(text: str) -> dict[str, Any]:
     return document
 
 
-def description_to_json(description: Description, **more: object) -> str:
-    return to_json(_fields(description) | more)
+def metadata_to_json(metadata: TableMetadata, **more: object) -> str:
+    return to_json(_fields(metadata) | more)
 
 
-def description_from_json(text: str) -> Description:
+def metadata_from_json(text: str) -> TableMetadata:
     fields = from_json(text)
     fields |= {name: tuple(value) for name, value in fields.items() if isinstance(value, list)}
     fields["edges"] = {scale: tuple(edges) for scale, edges in fields["edges"].items()}
     if fields["accounting"] is not None:
         fields["accounting"] = Accounting(**_known(Accounting, fields["accounting"]))
-    return Description(**_known(Description, fields))
+    return TableMetadata(**_known(TableMetadata, fields))
 
 
 def _fields(record: Any) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from survdb.atomic import PathLike
+from survdb.common.atomic import PathLike
 from survdb.errors import SurvdbError
 from survdb.store.location import file_of, is_url, with_variables
 

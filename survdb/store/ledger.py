@@ -109,6 +109,6 @@ def vouch(session: Session, facts: Mapping[str, Mapping[str, Any]]) -> None:
     """Record in each table's current version what can change in its job without the table being built again."""
     for row in session.select(VERSIONS, "table_name", state="current"):
         name = row["table_name"]
-        if name in facts and (description := json.loads(row["description"])).get("job") != facts[name]:
-            changed = json.dumps(description | {"job": facts[name]})
+        if name in facts and (metadata := json.loads(row["description"])).get("job") != facts[name]:
+            changed = json.dumps(metadata | {"job": facts[name]})
             session.update(VERSIONS, {"description": changed}, table_name=name, run_id=row["run_id"])

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from urllib.parse import quote, unquote
 
-from survdb.atomic import PathLike
+from survdb.common.atomic import PathLike
 from survdb.errors import SurvdbError
 from survdb.store.backend import Backend
 

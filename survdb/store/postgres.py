@@ -7,9 +7,9 @@ from collections.abc import Iterator
 import sqlalchemy
 from sqlalchemy.exc import ArgumentError, DBAPIError
 
+from survdb.database.templates import quote, step
 from survdb.errors import SurvdbError
-from survdb.reading.paths import has_bare_at
-from survdb.sqltext import quote, step
+from survdb.readers.paths import has_bare_at
 from survdb.store.backend import Backend, Session, StoreBusyError
 from survdb.store.formats import FORMAT_TABLE, FORMATS, format_of, upgrade
 from survdb.store.location import masked, without_passwords

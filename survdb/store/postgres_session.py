@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 from sqlalchemy import Connection
 from sqlalchemy.exc import DBAPIError
 
+from survdb.database.templates import literal, quote, step
 from survdb.errors import SurvdbError
-from survdb.sqltext import literal, quote, step
 from survdb.store.backend import Relation, Row, Session
 
 if TYPE_CHECKING:

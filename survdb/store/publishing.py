@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from survdb.columns import meaning
-from survdb.description import Description
-from survdb.sqltext import quote
+from survdb.common.metadata import TableMetadata
+from survdb.database.templates import quote
 from survdb.store.backend import Session, constant
-from survdb.store.forms import description_to_json, to_json
+from survdb.store.forms import metadata_to_json, to_json
 from survdb.store.ledger import FILES, SIGNATURE, VERSIONS, Contents, File
 from survdb.version import __version__
 
@@ -24,7 +24,7 @@ class Version:
 
     name: str
     table: "pa.Table"
-    description: Description
+    metadata: TableMetadata
     command: str
     definition: Mapping[str, Any]
     fingerprint: str | None
@@ -69,7 +69,7 @@ def publish(session: Session, version: Version, job: str, run_id: int) -> list[i
         "duckdb_version": duckdb.__version__,
         "fingerprint": version.fingerprint,
         "definition": to_json(version.definition),
-        "description": description_to_json(version.description, **order),
+        "description": metadata_to_json(version.metadata, **order),
     }
     session.insert(VERSIONS, [{**key, **row, **version.totals}])
     session.insert(FILES, (key | dataclasses.asdict(file) for file in version.files))
@@ -79,7 +79,7 @@ def publish(session: Session, version: Version, job: str, run_id: int) -> list[i
 def _comment(session: Session, table: str, summary: str, version: Version) -> None:
     session.run(f"COMMENT ON TABLE {quote(table)} IS {constant(summary)}")
     for column in version.table.column_names:
-        if text := meaning(column, version.table.column_names, version.description):
+        if text := meaning(column, version.table.column_names, version.metadata):
             session.run(f"COMMENT ON COLUMN {quote(table)}.{quote(column)} IS {constant(text)}")
 
 
@@ -91,7 +91,7 @@ def _withdraw(session: Session, name: str, suppress: int) -> list[int]:
         if row["stored_as"]:
             session.run(f"DROP TABLE IF EXISTS {quote(row['stored_as'])}")
         blank = dict.fromkeys(("stored_as", "rows_read", "rows_dropped", "events", "person_years"))
-        remains = {"state": "withdrawn", "description": description_to_json(Description(row["command"]))}
+        remains = {"state": "withdrawn", "description": metadata_to_json(TableMetadata(row["command"]))}
         session.update(VERSIONS, blank | remains, table_name=name, run_id=row["run_id"])
         # From the hash of a file that showed them, a few hidden counts could be found by trial.
         for role in ("output", "plot"):

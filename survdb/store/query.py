@@ -11,14 +11,14 @@ import duckdb
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from survdb.atomic import PathLike, check_target, refuse_overwriting, replacing
-from survdb.database import Database, explained
-from survdb.description import Description
+from survdb.common.atomic import PathLike, check_target, refuse_overwriting, replacing
+from survdb.common.metadata import TableMetadata
+from survdb.database.connection import Database, explained
+from survdb.database.macros import macro_statements
+from survdb.database.templates import literal, quote
 from survdb.errors import SurvdbError
-from survdb.macros import macro_statements
 from survdb.output import TABLE_FORMATS
 from survdb.result import Result
-from survdb.sqltext import literal, quote
 from survdb.store.job_document import store_of
 from survdb.store.location import file_of
 from survdb.store.reader import Store
@@ -161,11 +161,11 @@ def _check_dates(table: pa.Table) -> None:
                 ) from None
 
 
-def _layout(table: pa.Table) -> Description:
+def _layout(table: pa.Table) -> TableMetadata:
     """Bands are shown as ranges, as by the other commands, unless some lie off the table."""
     scales = [
         scale
         for scale in ("age", "period", "followup")
         if {f"{scale}_from", f"{scale}_to"} <= set(table.column_names) and not table[f"{scale}_from"].null_count
     ]
-    return Description("sql", edges=dict.fromkeys(scales, ()))
+    return TableMetadata("sql", edges=dict.fromkeys(scales, ()))

@@ -7,12 +7,12 @@ from typing import Any, Self
 
 import pyarrow as pa
 
-from survdb.atomic import PathLike
-from survdb.description import Description
+from survdb.common.atomic import PathLike
+from survdb.common.metadata import TableMetadata
 from survdb.errors import SurvdbError, counted, suggestion
 from survdb.result import Result, parts
 from survdb.store.backend import Row, Session
-from survdb.store.forms import description_from_json, from_json
+from survdb.store.forms import from_json, metadata_from_json
 from survdb.store.job_document import store_of
 from survdb.store.ledger import FILES, RUNS, VERSIONS, File
 from survdb.store.location import open_backend
@@ -95,11 +95,11 @@ class Store:
         with self._session() as session:
             version = _version(session, name, run)
             files = session.select(FILES, "role, path", table_name=name, run_id=version["run_id"])
-        description = from_json(version["description"])
-        description.pop(ROW_ORDER, None)
+        metadata = from_json(version["description"])
+        metadata.pop(ROW_ORDER, None)
         return version | {
             "definition": from_json(version["definition"]),
-            "description": description,
+            "description": metadata,
             "files": [{field.name: file[field.name] for field in dataclasses.fields(File)} for file in files],
         }
 
@@ -138,7 +138,7 @@ class Store:
 
 
 def _listing(what: str, rows: list[Row], columns: Mapping[str, pa.DataType], notes: Sequence[str] = ()) -> Result:
-    return Result(pa.Table.from_pylist(rows, pa.schema(columns)), Description(what, notes=tuple(notes)))
+    return Result(pa.Table.from_pylist(rows, pa.schema(columns)), TableMetadata(what, notes=tuple(notes)))
 
 
 def _history(session: Session, name: str) -> list[Row]:
@@ -186,7 +186,7 @@ def _load(session: Session, version: Row) -> Result:
         )
     if slices := from_json(version["description"]).get(ROW_ORDER):
         table = in_order(table, slices)
-    return Result(table, description_from_json(version["description"]))
+    return Result(table, metadata_from_json(version["description"]))
 
 
 def _compare(session: Session, before: Row, after: Row) -> Result:

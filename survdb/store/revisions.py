@@ -8,7 +8,7 @@ from typing import Any
 import pyarrow as pa
 
 from survdb.columns import identifying_columns
-from survdb.description import Description
+from survdb.common.metadata import TableMetadata
 from survdb.errors import SurvdbError, counted, listing
 from survdb.result import Result, parts
 
@@ -21,9 +21,9 @@ Cells = dict[tuple[Any, ...], dict[str, Any]]
 
 def revisions(before: Result, after: Result, heading: str) -> Result:
     """A row for each cell that differs: its keys, `revision`, and x_before and x_after for each x that differs."""
-    (old, old_description), (new, description) = parts(before), parts(after)
-    keys = identifying_columns(new.column_names, description)
-    old_keys = identifying_columns(old.column_names, old_description)
+    (old, old_metadata), (new, metadata) = parts(before), parts(after)
+    keys = identifying_columns(new.column_names, metadata)
+    old_keys = identifying_columns(old.column_names, old_metadata)
     if set(keys) != set(old_keys):
         raise SurvdbError(
             f"{heading}: the cells cannot be matched, since they were by {listing(old_keys) or 'nothing'} "
@@ -54,11 +54,11 @@ def revisions(before: Result, after: Result, heading: str) -> Result:
     notes = [f"{heading}: {counted(revised, 'cell')} revised, {added:,} added, {removed:,} removed."]
     if lone := sorted(set(old.column_names) ^ set(new.column_names)):
         notes.append(f"Not compared, being in one version only: {listing(lone)}.")
-    layout = Description(
+    layout = TableMetadata(
         "revisions",
-        strata=description.strata,
-        edges=description.edges,
-        cause=description.cause,
+        strata=metadata.strata,
+        edges=metadata.edges,
+        cause=metadata.cause,
         options={kind: counts[kind] for kind in KINDS},
         notes=tuple(notes),
     )

@@ -12,7 +12,7 @@ from pytest import approx  # noqa: PT013
 
 import survdb
 from survdb import SurvdbError
-from survdb.engine.timeline import WIDEST_TIE_TICKS, merge_ties
+from survdb.engine.risk_sets.timeline import WIDEST_TIE_TICKS, merge_ties
 from tests.conftest import ROOT
 
 

@@ -7,8 +7,8 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from survdb import Cohort, SurvdbError, read_counts
 from survdb.analyses.rates import rates
-from survdb.analyses.tables.totals import add_totals
 from survdb.result import Result, parts
+from survdb.tables.totals import add_totals
 
 COUNTS = ("area,events,person_years", "a,0,100", "b,1,200", "c,4,300", "d,5,400", "e,6172,50000")
 
@@ -26,8 +26,8 @@ def test_small_counts_go_with_all_that_is_made_from_them(cli, text_file):
 
 
 def test_a_column_that_nobody_vouched_for_is_hidden(text_file):
-    table, description = parts(read_counts(text_file(*COUNTS), by="area"))
-    found = Result(table.append_column("new", table["events"]), description).suppress(5)
+    table, metadata = parts(read_counts(text_file(*COUNTS), by="area"))
+    found = Result(table.append_column("new", table["events"]), metadata).suppress(5)
     assert found["new"] == [0, None, None, 5, 6172]
 
 

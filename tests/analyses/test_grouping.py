@@ -1,6 +1,6 @@
 import pyarrow as pa
 
-from survdb.analyses.tables.grouping import group_rows
+from survdb.tables.grouping import group_rows
 
 TABLE = pa.table({"sex": ["M", None, "F", "M", None, "M"], "region": [10, 2, 2, 2, 2, 10]})
 VALUES = [1, 2, 4, 8, 16, 32]

@@ -9,7 +9,7 @@ from pytest import approx  # noqa: PT013
 
 import survdb
 from survdb import SurvdbError
-from survdb.engine import weights
+from survdb.engine.risk_sets import pohar_perme as weights
 
 # Hazards of 0.1 before the age of 70 and 0.3 from then on.
 RATES = pa.table({"age_from": [0.0, 70.0], "age_to": [70.0, 120.0], "hazard": [0.1, 0.3]})

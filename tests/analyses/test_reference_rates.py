@@ -5,7 +5,7 @@ import pyarrow as pa
 import pytest
 
 from survdb import SurvdbError
-from survdb.analyses.registry.reference_reading import read_reference_rates
+from survdb.tables.references.reference_reading import read_reference_rates
 
 
 def cell(age, year, **strata):

@@ -2,8 +2,8 @@ import pyarrow as pa
 import pytest
 
 from survdb import SurvdbError
-from survdb.analyses.registry.standards import BUILT_IN, open_standard
-from survdb.engine.breaks import parse_breaks
+from survdb.engine.person_time.breaks import parse_breaks
+from survdb.tables.references.standards import BUILT_IN, open_standard
 
 
 def matched(name, breaks):

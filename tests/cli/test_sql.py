@@ -7,7 +7,7 @@ import pyarrow.parquet
 import pytest
 
 from survdb import query
-from survdb.database import OFFLINE
+from survdb.database.connection import OFFLINE
 from survdb.jobs.run import run_job
 from tests.store.registry import postgres_schema
 

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from survdb import SurvdbError
-from survdb.engine.breaks import parse_breaks
+from survdb.engine.person_time.breaks import parse_breaks
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ import duckdb
 from hypothesis import given
 from hypothesis import strategies as st
 
-from survdb.engine.ladders import Ladder
+from survdb.engine.person_time.break_lookup import BreakLookup
 
 RUNS = st.builds(
     lambda first, step, n: [first + step * k for k in range(n)], *map(st.integers, (-40, 0, 1), (40, 7, 6))
@@ -14,7 +14,7 @@ connection = duckdb.connect()
 
 @given(st.lists(RUNS, min_size=1, max_size=6).map(lambda runs: sorted(x for run in runs for x in run)))
 def test_lookups_match_a_search(values):
-    ladder = Ladder(values)
+    ladder = BreakLookup(values)
     ranks = connection.execute(f"SELECT x, {ladder.rank('x')} FROM range(-45, 80) AS t(x)").fetchall()
     assert all(rank == bisect.bisect_right(values, x) for x, rank in ranks)
     found = connection.execute(f"SELECT {ladder.value('k')} FROM range({len(values)}) AS t(k)").fetchall()

@@ -5,8 +5,8 @@ import csv
 import pytest
 
 import survdb
-from survdb.engine.scales import choose_scales
-from survdb.engine.tabulate import tabulate
+from survdb.engine.person_time.scales import choose_scales
+from survdb.engine.person_time.tabulate import tabulate
 from survdb.population import study_of
 
 THORO = {"birth": "birthdat", "entry": "injecdat", "exit": "exitdat", "event": "exitstat=1"}

@@ -9,9 +9,9 @@ import pyarrow.parquet
 import pytest
 
 import survdb
-from survdb.engine import class_plan
-from survdb.engine.scales import choose_scales
-from survdb.engine.tabulate import tabulate
+from survdb.engine.person_time import class_plan
+from survdb.engine.person_time.scales import choose_scales
+from survdb.engine.person_time.tabulate import tabulate
 from survdb.population import study_of
 from tests import day_by_day
 
@@ -80,9 +80,9 @@ def by_plan(cohort, scales, plan, **rules):
     return tabulate(study, choose_scales(study, *options_for(scales).values()), by=["group"], plan=plan, **rules)
 
 
-def as_cells(table, description):
+def as_cells(table, metadata):
     return {
-        (row["group"], *(edges.index(row[f"{name}_from"]) + 1 for name, edges in description.edges.items())): [
+        (row["group"], *(edges.index(row[f"{name}_from"]) + 1 for name, edges in metadata.edges.items())): [
             row["events"],
             row["person_years"],
         ]
@@ -101,9 +101,9 @@ def test_both_plans_match_a_count_of_each_day(seed, monkeypatch):
     for plan in ("classes", "rows", *["both ends"] * ("followup" not in scales)):
         if plan == "both ends":
             monkeypatch.setattr(class_plan, "_has_few_pairs", lambda *_: True)
-        table, description = by_plan(cohort, scales, "rows" if plan == "rows" else "classes", **rules)
-        accounting = description.accounting
-        assert as_cells(table, description) == expected, plan
+        table, metadata = by_plan(cohort, scales, "rows" if plan == "rows" else "classes", **rules)
+        accounting = metadata.accounting
+        assert as_cells(table, metadata) == expected, plan
         assert [accounting.events_off_table, accounting.person_years_off_table] == off_table
         assert accounting.events == sum(events for events, _ in counted.values())
         assert accounting.person_years == sum(days for _, days in counted.values()) / 365.25
@@ -132,13 +132,13 @@ def test_split_rows_add_up_to_the_count_of_each_day(seed, tmp_path):
     cohort = survdb.Cohort(pa.Table.from_pylist(people), **window)
     cohort.split(tmp_path / "split.parquet", **options_for(scales), **rules)
     pieces = pyarrow.parquet.read_table(tmp_path / "split.parquet")
-    description = by_plan(cohort, scales, "rows", **rules)[1]
+    metadata = by_plan(cohort, scales, "rows", **rules)[1]
     found = {}
     for k, piece in enumerate(pieces.to_pylist()):
         lived = min(piece["exit"], window.get("end", date.max)) > max(piece["entry"], window.get("start", date.min))
         if not lived and not piece["events"]:
             continue
-        cell = found.setdefault(*as_cells(pieces.slice(k, 1), description), [0, 0])
+        cell = found.setdefault(*as_cells(pieces.slice(k, 1), metadata), [0, 0])
         days = (piece["stop"] - piece["start"]) / timedelta(1)
         assert piece["person_years"] == days / 365.25
         cell[:] = cell[0] + piece["events"], cell[1] + days
@@ -159,14 +159,14 @@ def test_causes_share_their_person_time_under_both_plans():
     rng = random.Random(1)
     people = [person | {"why": rng.choice(["x", "y", None])} for person in people]
     cohort = survdb.Cohort(pa.Table.from_pylist(people))
-    table, description = by_plan(cohort, scales, "classes", cause="why", **rules)
+    table, metadata = by_plan(cohort, scales, "classes", cause="why", **rules)
     assert table == by_plan(cohort, scales, "rows", cause="why", **rules)[0]
     all_causes = day_by_day.count(people, list(scales.values()), **rules)
     for why in ("x", "y", None):
         only = [person | {"event": person["event"] and person["why"] == why} for person in people]
         counted = day_by_day.count(only, list(scales.values()), **rules)
         rows = pa.Table.from_pylist([row for row in table.to_pylist() if row["why"] == why])
-        assert as_cells(rows, description) == {
+        assert as_cells(rows, metadata) == {
             cell: [counted.get(cell, [0])[0], days / 365.25] for cell, (_, days) in all_causes.items() if cell
         }
 

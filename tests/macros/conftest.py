@@ -1,8 +1,8 @@
 import duckdb
 import pytest
 
-from survdb.database import OFFLINE
-from survdb.macros import macro_statements
+from survdb.database.connection import OFFLINE
+from survdb.database.macros import macro_statements
 
 
 @pytest.fixture(scope="session")
@@ -26,7 +26,7 @@ class Client:
         self.connection.register(name, rows)
 
     def call(self, macro, *tables, **options):
-        from survdb.sqltext import literal
+        from survdb.database.templates import literal
 
         arguments = [*map(literal, tables), *(f"{name} := {literal(value)}" for name, value in options.items())]
         return self.connection.sql(f"FROM registry.survdb_{macro}({', '.join(arguments)})").to_arrow_table()

@@ -7,7 +7,7 @@ import duckdb
 import pytest
 
 import survdb
-from survdb.database import OFFLINE
+from survdb.database.connection import OFFLINE
 from survdb.jobs.run import run_job
 from tests.conftest import ROOT
 

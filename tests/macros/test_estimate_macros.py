@@ -10,7 +10,7 @@ from scipy.special import gammaincinv
 import survdb
 from survdb.analyses.life_tables.lifetable_cohort import lifetable
 from survdb.analyses.registry.standardize import standardize
-from survdb.analyses.registry.standards import BUILT_IN
+from survdb.tables.references.standards import BUILT_IN
 from tests.conftest import ROOT
 from tests.macros.test_person_time_macros import spells
 

@@ -7,14 +7,14 @@ import pyarrow as pa
 import pytest
 
 import survdb
-from survdb.description import Description
+from survdb.common.metadata import TableMetadata
 from survdb.result import Result
 
 LABELS = ["=1+1", "+1", "-1", "@SUM(A1)", "{=A1}", "http://example.org", "007", "1e5", "TRUE", "<r><t>&</t></r>"]
 
 
 def saved(tmp_path, columns, **layout):
-    Result(pa.table(columns), Description("sql", **layout)).write(tmp_path / "table.xlsx")
+    Result(pa.table(columns), TableMetadata("sql", **layout)).write(tmp_path / "table.xlsx")
     return openpyxl.load_workbook(tmp_path / "table.xlsx")["Table"]
 
 

@@ -8,7 +8,7 @@ import pyarrow.parquet
 import pytest
 
 import survdb
-from survdb.atomic import replacing
+from survdb.common.atomic import replacing
 
 LABEL = 'Côte, "d\'Or" <b>|'
 

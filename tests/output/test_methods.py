@@ -8,11 +8,11 @@ import survdb
 from survdb.cli.declare import given_among
 from survdb.cli.main import build_app
 from survdb.commands.catalogue import COMMANDS, build
-from survdb.description import Description
+from survdb.common.metadata import TableMetadata
 from survdb.output.methods import methods_paragraph
 from survdb.output.methods.wording import bands_text, file_name
 from survdb.result import parts
-from survdb.store.forms import description_from_json, description_to_json
+from survdb.store.forms import metadata_from_json, metadata_to_json
 from tests.conftest import ROOT
 
 AGES = "--age 40:80:10+"
@@ -117,13 +117,11 @@ def parsers():
 def test_the_paragraph_follows_the_options(inputs, parsers, line, said, unsaid):
     command, *words = (inputs.get(word, word) for word in shlex.split(line))
     parsed = parsers[command].make_context(command, words).params
-    description = parts(build(COMMANDS[command], parsed["positional"], given_among(COMMANDS[command].options, parsed)))[
-        1
-    ]
-    text = methods_paragraph(description)
+    metadata = parts(build(COMMANDS[command], parsed["positional"], given_among(COMMANDS[command].options, parsed)))[1]
+    text = methods_paragraph(metadata)
     assert [phrase for phrase in said.split("|") if phrase not in text] == [], text
     assert [phrase for phrase in unsaid.split("|") if phrase in text] == [], text
-    assert methods_paragraph(description_from_json(description_to_json(description))) == text
+    assert methods_paragraph(metadata_from_json(metadata_to_json(metadata))) == text
 
 
 def test_every_command_has_a_case():
@@ -140,7 +138,7 @@ def test_numbers_as_times_and_dropped_rows(text_file):
 
 
 def test_a_table_that_is_no_estimate_claims_no_method():
-    assert methods_paragraph(Description("sql"), "1.2") == "The table was made with survdb 1.2."
+    assert methods_paragraph(TableMetadata("sql"), "1.2") == "The table was made with survdb 1.2."
 
 
 def test_only_bands_that_follow_from_their_neighbours_are_left_out():

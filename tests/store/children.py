@@ -8,9 +8,9 @@ import sys
 
 import pytest
 
+from survdb.database.macros import macro_statements
 from survdb.errors import SurvdbError
 from survdb.jobs.run import run_job
-from survdb.macros import macro_statements
 from tests.store.registry import plain_client
 
 _LOADED = ["tests.store.children", "alembic.command", "duckdb_sqlalchemy", "filelock", "pandas", "pyarrow.dataset"]
@@ -52,7 +52,7 @@ def run_traced(pipe, job, fatal_step):
 
     def trace(frame, *_):
         module, name = frame.f_globals.get("__name__", ""), frame.f_code.co_name
-        if module.startswith(("survdb.store", "survdb.jobs", "survdb.atomic")):
+        if module.startswith(("survdb.store", "survdb.jobs", "survdb.common.atomic")):
             calls[name] += 1
             if (name, calls[name]) == fatal_step:
                 os.kill(os.getpid(), signal.SIGKILL)

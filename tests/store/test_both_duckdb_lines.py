@@ -11,7 +11,7 @@ import sys
 import duckdb
 import pytest
 
-from survdb.macros import macro_statements
+from survdb.database.macros import macro_statements
 from tests.conftest import ROOT
 from tests.store.registry import Registry
 

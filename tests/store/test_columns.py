@@ -1,4 +1,4 @@
-"""Every column of every command has a meaning, every row can be found again, and every description can be stored."""
+"""Every column of every command has a meaning, every row can be found again, and all metadata can be stored."""
 
 import shlex
 
@@ -9,7 +9,7 @@ from survdb.cli import tables
 from survdb.columns import identifying_columns, meaning
 from survdb.commands.catalogue import COMMANDS
 from survdb.result import parts
-from survdb.store.forms import description_from_json, description_to_json
+from survdb.store.forms import metadata_from_json, metadata_to_json
 
 pytestmark = pytest.mark.one_duckdb_is_enough
 
@@ -71,10 +71,10 @@ def test_columns_have_meanings_and_rows_have_keys_and_descriptions_last(call, fo
     monkeypatch.setattr(tables, "print_table", results.append)
     run = cli(*shlex.split(call))
     assert run.status == 0, run.err
-    table, description = parts(results[0])
-    assert [name for name in table.column_names if not meaning(name, table.column_names, description)] == []
-    keys = identifying_columns(table.column_names, description)
+    table, metadata = parts(results[0])
+    assert [name for name in table.column_names if not meaning(name, table.column_names, metadata)] == []
+    keys = identifying_columns(table.column_names, metadata)
     assert not any(f"{key}_lower" in table.column_names for key in keys)
     assert len({tuple(row[key] for key in keys) for row in table.to_pylist()}) == len(table)
-    stored = description_from_json(description_to_json(description))
-    assert in_lists(vars(stored)) == in_lists(vars(description))
+    stored = metadata_from_json(metadata_to_json(metadata))
+    assert in_lists(vars(stored)) == in_lists(vars(metadata))

@@ -139,7 +139,7 @@ def test_a_file_that_is_no_store_is_refused_untouched(registry, kind):
 
 
 def test_the_file_is_in_a_format_that_old_clients_open_and_carries_macros(registry):
-    from survdb.macros import macro_statements
+    from survdb.database.macros import macro_statements
 
     registry.run()
     names = sorted(statement.partition("(")[0].split()[-1] for statement in macro_statements())

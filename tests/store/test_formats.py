@@ -13,11 +13,11 @@ from alembic.migration import MigrationContext
 from alembic.script import ScriptDirectory
 
 from survdb import SurvdbError
-from survdb.description import Description
+from survdb.common.metadata import TableMetadata
+from survdb.database.templates import shipped
 from survdb.result import parts
-from survdb.sqltext import shipped
 from survdb.store.formats import FORMAT_TABLE, FORMATS, upgrade
-from survdb.store.forms import description_from_json, description_to_json
+from survdb.store.forms import metadata_from_json, metadata_to_json
 from survdb.store.schema import metadata
 from tests.store.registry import Registry, postgres_schema
 
@@ -65,12 +65,12 @@ def test_a_released_format_opens_and_takes_another_run(registry, released):
 
 
 def test_a_description_keeps_dates_and_infinity_and_states_its_format():
-    description = Description("curve", options={"start": datetime.date(2020, 2, 29), "at": [1.0, math.inf]})
-    text = description_to_json(description)
-    assert description_from_json(text) == description
-    assert description_from_json(text.replace('"cause"', '"added_later": 1, "cause"')) == description
+    metadata = TableMetadata("curve", options={"start": datetime.date(2020, 2, 29), "at": [1.0, math.inf]})
+    text = metadata_to_json(metadata)
+    assert metadata_from_json(text) == metadata
+    assert metadata_from_json(text.replace('"cause"', '"added_later": 1, "cause"')) == metadata
     with pytest.raises(SurvdbError, match="newer survdb"):
-        description_from_json(text.replace('"format": 1', '"format": 2'))
+        metadata_from_json(text.replace('"format": 1', '"format": 2'))
 
 
 def test_the_last_fixture_is_what_a_run_writes_today(registry, tmp_path):
@@ -82,12 +82,12 @@ def test_the_last_fixture_is_what_a_run_writes_today(registry, tmp_path):
             "WHERE table_schema = current_schema() AND table_name <> 'survdb_mortality_4' "
             "ORDER BY table_name, ordinal_position"
         )
-        [(definition, description, *totals)] = store.query(
+        [(definition, metadata, *totals)] = store.query(
             "SELECT definition, description, command, stored_as, row_count, suppress, rows_read, rows_dropped, "
             "events, person_years FROM survdb_versions WHERE run_id = 1"
         )
         files = store.query("SELECT role, path, bytes FROM survdb_files WHERE run_id = 1")
-        return store.query(columns), json.loads(definition), totals, files, json.loads(description)
+        return store.query(columns), json.loads(definition), totals, files, json.loads(metadata)
 
     (tmp_path / "released").mkdir()
     with postgres_schema() if registry.url else contextlib.nullcontext() as url:

@@ -8,8 +8,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 
-from survdb.analyses.tables.grouping import Groups, group_rows
-from survdb.analyses.tables.layout import (
+from survdb.common.arrays import Floats, count_column
+from survdb.common.metadata import Setting, TableMetadata
+from survdb.engine.person_time.breaks import BreaksSpec, parse_times
+from survdb.errors import SurvdbError, one_of
+from survdb.estimators.expectancy import SHAPES, life_table, years_before_death
+from survdb.estimators.lexis import diagonal_rates, diagonal_weights
+from survdb.estimators.poisson import divide, normal_quantile
+from survdb.estimators.rate_model import Mask
+from survdb.result import Result
+from survdb.tables.grouping import Groups, group_rows
+from survdb.tables.layout import (
     SAME_EDGE,
     Schedule,
     as_edges,
@@ -24,15 +33,6 @@ from survdb.analyses.tables.layout import (
     schedule_of,
     some_places,
 )
-from survdb.arrays import Floats, count_column
-from survdb.description import Description, Setting
-from survdb.engine.breaks import BreaksSpec, parse_times
-from survdb.errors import SurvdbError, one_of
-from survdb.estimators.expectancy import SHAPES, life_table, years_before_death
-from survdb.estimators.lexis import diagonal_rates, diagonal_weights
-from survdb.estimators.poisson import divide, normal_quantile
-from survdb.estimators.rate_model import Mask
-from survdb.result import Result
 
 
 @dataclass(frozen=True)
@@ -65,10 +65,10 @@ def expectancy(
     `future` is what a cohort meets after the last period: "constant" rates, or a yearly change such as "-1.5%".
     `method` is how survivors fall within a band, "linear" or "exponential"; `a0` sets ax of the band from birth.
     """
-    table, description = filled_parts(self)
+    table, metadata = filled_parts(self)
     one_of("--method", method, SHAPES)
     z = normal_quantile(level)
-    schedule = _between(_by_age(table, description), from_, to)
+    schedule = _between(_by_age(table, metadata), from_, to)
     edges = schedule.edges
     if not 0 < radix < math.inf:
         raise SurvdbError(f"--radix cannot be {radix}. Give the number alive at the first age, such as 100000.")
@@ -79,8 +79,8 @@ def expectancy(
     ]
     births = None if cohort is None else parse_times(cohort, "--cohort")
     if births:
-        mortality = _along_diagonals(schedule, description, births, _yearly_change(future))
-        description = replace(description, strata=(*description.strata, "cohort"))
+        mortality = _along_diagonals(schedule, metadata, births, _yearly_change(future))
+        metadata = replace(metadata, strata=(*metadata.strata, "cohort"))
         notes.append(Setting("A cohort meets the period rates of someone born on 1 January of its year."))
         if future:
             notes.append(Setting(f"Assumed for years past the last period: its rates, {_future_text(future)}."))
@@ -127,18 +127,16 @@ def expectancy(
     rows = np.repeat(np.arange(tables), bands)
     output = banded(mortality.groups, rows, "age", np.tile(edges[:-1], tables), np.tile(edges[1:], tables), columns)
     options = {"from": float(edges[0]), "to": None if to is None else float(edges[-1]), "radix": radix, "a0": a0}
-    described = description.then(
-        "expectancy", *notes, **options, cohort=births, future=future, method=method, level=level
-    )
+    described = metadata.then("expectancy", *notes, **options, cohort=births, future=future, method=method, level=level)
     return laid_out(output, described, {"age": as_edges(edges)})
 
 
-def _by_age(table: pa.Table, description: Description) -> Schedule:
-    if "age" not in description.edges:
+def _by_age(table: pa.Table, metadata: TableMetadata) -> Schedule:
+    if "age" not in metadata.edges:
         raise SurvdbError("A life table needs death rates by age. Give the bands, as in --age 0,1,5:85:5+.")
-    if description.cause:
+    if metadata.cause:
         raise SurvdbError("Life expectancy needs the deaths from all causes together. Leave out --cause.")
-    return schedule_of(table, description, "age")
+    return schedule_of(table, metadata, "age")
 
 
 def _between(schedule: Schedule, from_: str | float | None, to: str | float | None) -> Schedule:
@@ -164,9 +162,9 @@ def _future_text(future: str) -> str:
 
 
 def _along_diagonals(
-    schedule: Schedule, description: Description, births: list[float], yearly_change: float | None
+    schedule: Schedule, metadata: TableMetadata, births: list[float], yearly_change: float | None
 ) -> _Mortality:
-    periods = in_years(description.edges.get("period", [None]))
+    periods = in_years(metadata.edges.get("period", [None]))
     if periods[-1] == math.inf:
         raise SurvdbError(
             "--cohort needs rates by period, with a last period that ends where the data do: --period 1990:2025:1."

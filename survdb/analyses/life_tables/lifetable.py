@@ -8,7 +8,16 @@ import pyarrow as pa
 from numpy.typing import ArrayLike
 
 from survdb.analyses.rates import check_per
-from survdb.analyses.tables.layout import (
+from survdb.common.arrays import Floats, count_column, text_column
+from survdb.common.metadata import Setting, TableMetadata
+from survdb.errors import SurvdbError, one_of
+from survdb.estimators.actuarial import BandSurvival, actuarial, common_value, from_rates
+from survdb.estimators.poisson import divide, normal_quantile
+from survdb.estimators.rate_model import Mask
+from survdb.estimators.significance import ChiSquare
+from survdb.estimators.survival import INTERVALS, probability_limits
+from survdb.result import Result
+from survdb.tables.layout import (
     SAME_EDGE,
     Schedule,
     as_edges,
@@ -23,15 +32,6 @@ from survdb.analyses.tables.layout import (
     schedule_of,
     some_places,
 )
-from survdb.arrays import Floats, count_column, text_column
-from survdb.description import Description, Setting
-from survdb.errors import SurvdbError, one_of
-from survdb.estimators.actuarial import BandSurvival, actuarial, common_value, from_rates
-from survdb.estimators.poisson import divide, normal_quantile
-from survdb.estimators.rate_model import Mask
-from survdb.estimators.significance import ChiSquare
-from survdb.estimators.survival import INTERVALS, probability_limits
-from survdb.result import Result
 
 
 @dataclass(frozen=True)
@@ -66,17 +66,17 @@ def lifetable(
 
     The other arguments are those of `Cohort.lifetable`.
     """
-    table, description = filled_parts(self)
+    table, metadata = filled_parts(self)
     if method == "actuarial":
         raise SurvdbError(
             "The actuarial method needs the numbers at risk, which a person-time table lacks. "
             "Use --method rate, or name their column with --at-risk."
         )
-    schedule = schedule_of(table, description, choose_scale(description, time_scale, "followup"))
-    return life_table(schedule, {}, description, Request(method, given, per, level, ci, show))
+    schedule = schedule_of(table, metadata, choose_scale(metadata, time_scale, "followup"))
+    return life_table(schedule, {}, metadata, Request(method, given, per, level, ci, show))
 
 
-def life_table(schedule: Schedule, people: Mapping[str, Floats], description: Description, asked: Request) -> Result:
+def life_table(schedule: Schedule, people: Mapping[str, Floats], metadata: TableMetadata, asked: Request) -> Result:
     """`people` has at_risk, entered, lost and effective_at_risk, laid out like the schedule, where they are known."""
     first = 0 if asked.given is None else edge_position(asked.given, schedule.edges, "--given")
     people = {name: each[:, first:] for name, each in people.items()}
@@ -106,7 +106,7 @@ def life_table(schedule: Schedule, people: Mapping[str, Floats], description: De
         columns = _columns(schedule, people, found, shown, asked)
         output = banded(schedule.groups, groups, schedule.scale, edges[bands], edges[bands + 1], columns)
     options = {"method": asked.method, "time_scale": schedule.scale, "given": float(edges[0]) if first else None}
-    described = description.then(
+    described = metadata.then(
         "lifetable", *notes, **options, per=asked.per, level=asked.level, ci=asked.ci, show=asked.show
     )
     return laid_out(output, described, {schedule.scale: as_edges(edges[: shown.any(axis=0).sum() + 1])})

@@ -6,22 +6,22 @@ import numpy as np
 import pyarrow as pa
 
 from survdb.analyses.life_tables.lifetable import Request, life_table
-from survdb.analyses.tables.grouping import Positions, group_rows
-from survdb.analyses.tables.layout import Schedule, in_years, spread
-from survdb.arrays import Floats, floats
-from survdb.engine.breaks import BreaksSpec
-from survdb.engine.checks import OLDEST_AGE
-from survdb.engine.moves import count_moves
-from survdb.engine.overlaps import has_repeated_ids
-from survdb.engine.scales import Grid, ScaleSpecs, choose_scales
-from survdb.engine.tabulate import prepare_grid, tabulate
+from survdb.common.arrays import Floats, floats
+from survdb.common.names import Names, find_columns
+from survdb.database.templates import step
+from survdb.engine.person_time.breaks import BreaksSpec
+from survdb.engine.person_time.scales import Grid, ScaleSpecs, choose_scales
+from survdb.engine.person_time.tabulate import prepare_grid, tabulate
+from survdb.engine.risk_sets.life_table_counts import count_moves
+from survdb.engine.spells.checks import OLDEST_AGE
+from survdb.engine.spells.overlaps import has_repeated_ids
 from survdb.errors import SurvdbError, counted
 from survdb.estimators.actuarial import effective_at_risk
 from survdb.estimators.rate_model import Mask
-from survdb.names import Names, find_columns
 from survdb.population import Population, study_of
 from survdb.result import Result
-from survdb.sqltext import step
+from survdb.tables.grouping import Positions, group_rows
+from survdb.tables.layout import Schedule, in_years, spread
 
 _EACH_YEAR = f"0:{OLDEST_AGE}:1"
 
@@ -56,7 +56,7 @@ def lifetable(
             "the others with --define and --by."
         )
     strata, name = find_columns(by, study.columns, "--by"), scales[0].name
-    table, description = tabulate(study, scales, by=strata, closed=closed, year=year)
+    table, metadata = tabulate(study, scales, by=strata, closed=closed, year=year)
     # Overlaps have just been looked for, and looking is slow.
     checked = replace(study, overlaps="keep") if study.overlaps == "refuse" else study
     grid = prepare_grid(checked, scales, closed=closed, year=year, by=strata)
@@ -64,7 +64,7 @@ def lifetable(
 
     keys = [moves.select([*strata, "__spells"]).rename_columns([*strata, "events"]), table.select([*strata, "events"])]
     groups = group_rows(pa.concat_tables(keys), strata)
-    edges = in_years(description.edges[name])
+    edges = in_years(metadata.edges[name])
     shape, bands = (len(groups), len(edges) - 1), np.searchsorted(edges, floats(table[f"{name}_from"]))
     events, time = (
         spread(floats(table[n]), groups.index[len(moves) :], bands, shape) for n in ("events", "person_years")
@@ -80,7 +80,7 @@ def lifetable(
             f"{counted(on_edges, 'spell')} ended without an event exactly on an edge, and count half in the band "
             f"that holds it (--closed {closed}); --method rate uses exact times."
         )
-    return life_table(Schedule(name, edges, groups, events, time), people, description.then("lifetable", *notes), asked)
+    return life_table(Schedule(name, edges, groups, events, time), people, metadata.then("lifetable", *notes), asked)
 
 
 def _joined(grid: Grid) -> Grid:

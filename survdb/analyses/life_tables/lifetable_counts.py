@@ -7,9 +7,21 @@ from typing import Any, Unpack
 import numpy as np
 
 from survdb.analyses.life_tables.lifetable import Request, life_table
-from survdb.analyses.tables.grouping import Groups, Positions, group_rows
-from survdb.analyses.tables.layout import Schedule, band_text, in_years, place, some_places, spread
-from survdb.analyses.tables.sheets import (
+from survdb.common.arrays import Floats, floats
+from survdb.common.atomic import PathLike
+from survdb.common.metadata import TableMetadata
+from survdb.common.names import Names, Pairs, find_columns, match_column
+from survdb.database.templates import step
+from survdb.engine.person_time.breaks import BreaksSpec, parse_breaks
+from survdb.engine.spells.checks import Check
+from survdb.errors import SurvdbError
+from survdb.estimators.actuarial import effective_at_risk
+from survdb.estimators.rate_model import Mask
+from survdb.readers.opening import InputOptions
+from survdb.result import Result
+from survdb.tables.grouping import Groups, Positions, group_rows
+from survdb.tables.layout import Schedule, band_text, in_years, place, some_places, spread
+from survdb.tables.sheets import (
     as_number,
     count_checks,
     needed_column,
@@ -19,18 +31,6 @@ from survdb.analyses.tables.sheets import (
     sheet_rows,
     used_rows,
 )
-from survdb.arrays import Floats, floats
-from survdb.atomic import PathLike
-from survdb.description import Description
-from survdb.engine.breaks import BreaksSpec, parse_breaks
-from survdb.engine.checks import Check
-from survdb.errors import SurvdbError
-from survdb.estimators.actuarial import effective_at_risk
-from survdb.estimators.rate_model import Mask
-from survdb.names import Names, Pairs, find_columns, match_column
-from survdb.opening import InputOptions
-from survdb.result import Result
-from survdb.sqltext import step
 
 
 class LifeTableCounts:
@@ -115,8 +115,8 @@ class LifeTableCounts:
             time = np.maximum(effective - events / 2, 0) * np.where(np.isfinite(edges[1:]), np.diff(edges), 0)
             notes += ["Person-years take events and losses to fall in the middle of their band."] * (method == "rate")
         options = sheet_options(sheet, times="counts", **counts)
-        description = Description("lifetable", tuple(strata), {}, None, options, tuple(notes), used.accounting)
-        return life_table(Schedule(scale, edges, groups, events, time), people, description, asked)
+        metadata = TableMetadata("lifetable", tuple(strata), {}, None, options, tuple(notes), used.accounting)
+        return life_table(Schedule(scale, edges, groups, events, time), people, metadata, asked)
 
 
 def _band_columns(columns: list[str], strata: list[str]) -> tuple[str, dict[str, str]]:

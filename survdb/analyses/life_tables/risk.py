@@ -4,7 +4,14 @@ import math
 
 import numpy as np
 
-from survdb.analyses.tables.layout import (
+from survdb.common.arrays import Floats, count_column
+from survdb.common.metadata import Setting
+from survdb.engine.person_time.breaks import BreaksSpec, one_time, parse_times
+from survdb.errors import SurvdbError, one_of
+from survdb.estimators.cumulative import CUMULATIVE_METHODS, Cumulative, cumulate, cumulate_smoothed, years_in_bands
+from survdb.estimators.rate_model import NoFitError
+from survdb.result import Result
+from survdb.tables.layout import (
     SAME_EDGE,
     Schedule,
     as_edges,
@@ -17,13 +24,6 @@ from survdb.analyses.tables.layout import (
     schedule_of,
     some_places,
 )
-from survdb.arrays import Floats, count_column
-from survdb.description import Setting
-from survdb.engine.breaks import BreaksSpec, one_time, parse_times
-from survdb.errors import SurvdbError, one_of
-from survdb.estimators.cumulative import CUMULATIVE_METHODS, Cumulative, cumulate, cumulate_smoothed, years_in_bands
-from survdb.estimators.rate_model import NoFitError
-from survdb.result import Result
 
 
 def risk(
@@ -41,11 +41,11 @@ def risk(
     The defaults are the first edge and every later one. `time_scale` defaults to age, or to the table's only scale.
     `smooth` is the degrees of freedom of a spline for the log rate. `ci` is "log" or "gamma".
     """
-    table, description = filled_parts(self)
+    table, metadata = filled_parts(self)
     one_of("--ci", ci, CUMULATIVE_METHODS)
     if smooth is not None and (smooth not in range(1, 31) or ci == "gamma"):
         raise SurvdbError("--smooth takes the degrees of freedom, from 1 (a straight line) to 30, and only --ci log.")
-    schedule = schedule_of(table, description, choose_scale(description, time_scale, "age"))
+    schedule = schedule_of(table, metadata, choose_scale(metadata, time_scale, "age"))
     scale, groups = schedule.scale, schedule.groups
     start, stops = _span(schedule, from_, to)
     years = years_in_bands(np.full(len(stops), start), stops, schedule.edges)
@@ -76,7 +76,7 @@ def risk(
     rows = np.repeat(np.arange(len(groups)), len(stops))
     output = banded(groups, rows, scale, np.full(len(rows), start), np.tile(stops, len(groups)), columns)
     options = {"from": start, "to": stops.tolist(), "time_scale": scale, "smooth": smooth, "level": level, "ci": ci}
-    return laid_out(output, description.then("risk", *notes, **options), {scale: as_edges([start, *stops])})
+    return laid_out(output, metadata.then("risk", *notes, **options), {scale: as_edges([start, *stops])})
 
 
 def _span(schedule: Schedule, from_: str | float | None, to: BreaksSpec | float | None) -> tuple[float, Floats]:

@@ -10,16 +10,16 @@ import pyarrow as pa
 from survdb.analyses.models.fit_tables import Model, predicted_table, terms_table, tests_table
 from survdb.analyses.models.formula import Formula
 from survdb.analyses.rates import check_per
-from survdb.analyses.tables.exposure import level_text
-from survdb.analyses.tables.grouping import Groups, group_rows
-from survdb.analyses.tables.layout import filled_parts, in_years, laid_out, place, some_places
-from survdb.arrays import floats
-from survdb.description import Description
+from survdb.common.arrays import floats
+from survdb.common.metadata import TableMetadata
+from survdb.common.names import find_columns, match_column
 from survdb.errors import SurvdbError, counted, listing, one_of, suggestion
 from survdb.estimators.poisson import normal_quantile
 from survdb.estimators.rate_model import NoFitError, Observations, fit_rates
-from survdb.names import find_columns, match_column
 from survdb.result import Result
+from survdb.tables.exposure import level_text
+from survdb.tables.grouping import Groups, group_rows
+from survdb.tables.layout import filled_parts, in_years, laid_out, place, some_places
 
 BAND_POINTS = ("from", "mid", "to")
 
@@ -50,12 +50,12 @@ def fit(
     strata that it does not name each get a model of their own. `show` is "terms" (the default), "predicted" or
     "tests" (the default with `against`, a simpler formula to test this one against).
     """
-    table, description = filled_parts(self)
+    table, metadata = filled_parts(self)
     observed = Observations(floats(table["events"]), floats(table["person_years"]))
-    return fit_cells(table, description, observed, Request(formula, model, against, per, level, show))
+    return fit_cells(table, metadata, observed, Request(formula, model, against, per, level, show))
 
 
-def fit_cells(table: pa.Table, description: Description, observed: Observations, asked: Request) -> Result:
+def fit_cells(table: pa.Table, metadata: TableMetadata, observed: Observations, asked: Request) -> Result:
     """`observed` has a cell for each row of `table`."""
     additive = one_of("--model", asked.model, ("multiplicative", "additive")) == "additive"
     show = one_of("--show", asked.show or ("tests" if asked.against else "terms"), ("terms", "predicted", "tests"))
@@ -63,13 +63,13 @@ def fit_cells(table: pa.Table, description: Description, observed: Observations,
     normal_quantile(asked.level)
     if asked.against and show != "tests":
         raise SurvdbError("--against is a test, so it goes only with --show tests.")
-    each_band = " * ".join(f"C({_written(f'{scale}_from')})" for scale in description.edges) or "1"
+    each_band = " * ".join(f"C({_written(f'{scale}_from')})" for scale in metadata.edges) or "1"
     formula = Formula(each_band if asked.formula is None else asked.formula)
     simpler = Formula(asked.against, "--against") if asked.against else None
     notes: list[str] = []
     named = dict.fromkeys([*formula.columns, *(simpler.columns if simpler else [])])
-    values = {name: _variable(table, description, name, notes) for name in named}
-    groups = group_rows(table, [name for name in description.strata if not match_column(name, named)])
+    values = {name: _variable(table, metadata, name, notes) for name in named}
+    groups = group_rows(table, [name for name in metadata.strata if not match_column(name, named)])
 
     models, failures = [], {}
     informative = observed.events + observed.exposure > 0
@@ -98,12 +98,12 @@ def fit_cells(table: pa.Table, description: Description, observed: Observations,
     elif show == "tests":
         output = tests_table(models, groups, notes)
     else:
-        output = predicted_table(models, table, description, asked.per, asked.level)
+        output = predicted_table(models, table, metadata, asked.per, asked.level)
         notes.append(
             f"Predicted rates are per {asked.per:,.10g} person-years, with {asked.level * 100:g}% Wald limits."
         )
     options = {"formula": formula.text, "model": asked.model, "against": asked.against, "show": show}
-    return laid_out(output, description.then("fit", *notes, **options, per=asked.per, level=asked.level))
+    return laid_out(output, metadata.then("fit", *notes, **options, per=asked.per, level=asked.level))
 
 
 def formula_scales(formula: str | None, against: str | None, scales: list[str]) -> list[str]:
@@ -135,14 +135,14 @@ def _written(column: str) -> str:
     return column if column.isidentifier() else f"`{column}`"
 
 
-def _variable(table: pa.Table, description: Description, name: str, notes: list[str]) -> Any:
+def _variable(table: pa.Table, metadata: TableMetadata, name: str, notes: list[str]) -> Any:
     """A column of the formula: floats, or else text."""
-    points = {f"{scale}_{point}": (scale, point) for scale in description.edges for point in BAND_POINTS}
-    found = match_column(name, [*description.strata, *points])
+    points = {f"{scale}_{point}": (scale, point) for scale in metadata.edges for point in BAND_POINTS}
+    found = match_column(name, [*metadata.strata, *points])
     if found in points:
-        return _band_point(table, description, *points[found], notes)
+        return _band_point(table, metadata, *points[found], notes)
     if found is None:
-        known = [*description.strata, *points]
+        known = [*metadata.strata, *points]
         advice = suggestion(name, known) if known else ""
         raise SurvdbError(
             f"--formula: {name!r} is neither a stratum nor a band of the table. {advice} "
@@ -154,11 +154,11 @@ def _variable(table: pa.Table, description: Description, name: str, notes: list[
     return np.array([level_text(value) for value in table[found].to_pylist()])
 
 
-def _band_point(table: pa.Table, description: Description, scale: str, point: str, notes: list[str]) -> Any:
+def _band_point(table: pa.Table, metadata: TableMetadata, scale: str, point: str, notes: list[str]) -> Any:
     lower, upper = (in_years(table[f"{scale}_{side}"].to_pylist()) for side in ("from", "to"))
     if point != "mid":
         return lower if point == "from" else upper
-    edges = in_years(description.edges[scale])
+    edges = in_years(metadata.edges[scale])
     if np.isinf(upper).any() and len(edges) > 2:
         end = 2 * edges[-2] - edges[-3]
         upper = np.where(np.isinf(upper), end, upper)

@@ -7,14 +7,14 @@ import numpy as np
 import pyarrow as pa
 
 from survdb.analyses.models.formula import Design
-from survdb.analyses.tables.grouping import Groups, Positions, take
-from survdb.analyses.tables.layout import chi_square_columns
-from survdb.arrays import Floats, floats, text_column, with_columns
-from survdb.description import Description
+from survdb.common.arrays import Floats, floats, text_column, with_columns
+from survdb.common.metadata import TableMetadata
 from survdb.errors import SurvdbError
 from survdb.estimators.poisson import divide, normal_quantile
 from survdb.estimators.rate_model import Fit, NoFitError, Observations, fit_rates, independent_columns
 from survdb.estimators.significance import ChiSquare, likelihood_ratio_test, normal_p_value
+from survdb.tables.grouping import Groups, Positions, take
+from survdb.tables.layout import chi_square_columns
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ def terms_table(models: Sequence[Model], groups: Groups, level: float) -> pa.Tab
 
 
 def predicted_table(
-    models: Sequence[Model], table: pa.Table, description: Description, per: float, level: float
+    models: Sequence[Model], table: pa.Table, metadata: TableMetadata, per: float, level: float
 ) -> pa.Table:
     rates, reach = np.full((2, len(table)), np.nan)
     for each in models:
@@ -85,10 +85,10 @@ def predicted_table(
         lower, upper = rates * _exp(-reach), rates * _exp(reach)
     columns = {"rate": rates * per, "rate_lower": lower * per, "rate_upper": upper * per}
     if models[0].observed.positives is not None:
-        return with_columns(take(table, np.arange(len(table)), description.key_columns), columns)
+        return with_columns(take(table, np.arange(len(table)), metadata.key_columns), columns)
     events, time = floats(table["events"]), floats(table["person_years"])
     observed = {"observed_rate": divide(events, time) * per, "fitted_events": rates * time}
-    return with_columns(table.select([*description.key_columns, "events", "person_years"]), observed | columns)
+    return with_columns(table.select([*metadata.key_columns, "events", "person_years"]), observed | columns)
 
 
 def tests_table(models: Sequence[Model], groups: Groups, notes: list[str]) -> pa.Table:

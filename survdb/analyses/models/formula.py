@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from survdb.analyses.tables.exposure import find_level, level_text
-from survdb.arrays import Floats
+from survdb.common.arrays import Floats
 from survdb.errors import SurvdbError, listing
 from survdb.estimators.splines import natural_basis, quantile_knots
+from survdb.tables.exposure import find_level, level_text
 
 _FORM = (
     "Join columns with + : * as in 'sex + ns(age_mid, 4)'. A column may be in C(), ns(), bs(), log(), sqrt(), exp(), "

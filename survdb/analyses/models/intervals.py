@@ -8,9 +8,21 @@ import numpy as np
 import pyarrow as pa
 
 from survdb.analyses.models.fit import Request, fit_cells, formula_strata
-from survdb.analyses.tables.grouping import group_rows
-from survdb.analyses.tables.layout import banded, in_years, spread
-from survdb.analyses.tables.sheets import (
+from survdb.common.arrays import Floats, floats
+from survdb.common.atomic import PathLike
+from survdb.common.metadata import TableMetadata
+from survdb.common.names import Names, Pairs, find_columns, match_column
+from survdb.database.templates import quote, step
+from survdb.engine.person_time.breaks import BreaksSpec, parse_breaks
+from survdb.engine.spells.checks import OLDEST_AGE, Check, Outcome
+from survdb.engine.spells.clock import UNITS_PER_YEAR, Clock
+from survdb.errors import SurvdbError, counted, one_of
+from survdb.estimators.rate_model import Observations
+from survdb.readers.opening import InputOptions
+from survdb.result import Result
+from survdb.tables.grouping import group_rows
+from survdb.tables.layout import banded, in_years, spread
+from survdb.tables.sheets import (
     UsedRows,
     as_number,
     count_checks,
@@ -21,18 +33,6 @@ from survdb.analyses.tables.sheets import (
     sheet_rows,
     used_rows,
 )
-from survdb.arrays import Floats, floats
-from survdb.atomic import PathLike
-from survdb.description import Description
-from survdb.engine.breaks import BreaksSpec, parse_breaks
-from survdb.engine.checks import OLDEST_AGE, Check, Outcome
-from survdb.engine.clock import UNITS_PER_YEAR, Clock
-from survdb.errors import SurvdbError, counted, one_of
-from survdb.estimators.rate_model import Observations
-from survdb.names import Names, Pairs, find_columns, match_column
-from survdb.opening import InputOptions
-from survdb.result import Result
-from survdb.sqltext import quote, step
 
 _LONGEST_DURATION = 1_000_000
 
@@ -113,8 +113,8 @@ class Intervals:
         edges = {} if followup is None else {"followup": parse_breaks(followup, "--followup").edges}
         cells, observed = _observe(table, strata, clock, in_years(edges.get("followup", (0, None))), notes)
         options = sheet_options(sheet, times="intervals", **self._columns, unit=self._unit)
-        description = Description("fit", tuple(strata), edges, None, options, tuple(notes), used.accounting)
-        return fit_cells(cells, description, observed, Request(formula, model, against, per, level, show))
+        metadata = TableMetadata("fit", tuple(strata), edges, None, options, tuple(notes), used.accounting)
+        return fit_cells(cells, metadata, observed, Request(formula, model, against, per, level, show))
 
     def _counts(self, strata: list[str]) -> tuple[UsedRows, Clock, list[str]]:
         columns, clock = self._columns, Clock(False, self._unit or "years")

@@ -8,14 +8,14 @@ from typing import Any
 
 from survdb.analyses.quality.check_report import CheckReport
 from survdb.analyses.quality.heaping import find_heaps
-from survdb.engine.checks import UNKNOWN_EVENT, Check
-from survdb.engine.overlaps import has_repeated_ids, overlapping_sql
-from survdb.engine.sieve import Failure
-from survdb.engine.spells import Spells, raw_spells
-from survdb.engine.study import Study
+from survdb.database.templates import literal, quote, step
+from survdb.engine.row_validator import Failure
+from survdb.engine.spells.checks import UNKNOWN_EVENT, Check
+from survdb.engine.spells.overlaps import has_repeated_ids, overlapping_sql
+from survdb.engine.spells.spells import Spells, raw_spells
+from survdb.engine.spells.study import Study
 from survdb.population import Population, study_of
-from survdb.reading.extract import Extract, Rows
-from survdb.sqltext import literal, quote, step
+from survdb.readers.extract import Extract, Rows
 
 IMPLAUSIBLE_AGE = 110
 

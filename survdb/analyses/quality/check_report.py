@@ -5,9 +5,9 @@ import json
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from survdb.atomic import PathLike, check_target, replacing
-from survdb.engine.checks import Check
-from survdb.engine.sieve import Failure
+from survdb.common.atomic import PathLike, check_target, replacing
+from survdb.engine.row_validator import Failure
+from survdb.engine.spells.checks import Check
 from survdb.errors import counted, listing
 
 REPORT_FORMATS = (".json", ".txt")

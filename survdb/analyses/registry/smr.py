@@ -8,25 +8,25 @@ import numpy as np
 import pyarrow as pa
 
 from survdb.analyses.rates import check_per
-from survdb.analyses.registry.reference_rates import SCALES, ReferenceRates
 from survdb.analyses.registry.smr_tests import findings, tests_table
-from survdb.analyses.tables.exposure import Scores
-from survdb.analyses.tables.grouping import group_rows
-from survdb.analyses.tables.keys import without
-from survdb.analyses.tables.rebanding import rebanded, within
-from survdb.analyses.tables.totals import with_totals
-from survdb.arrays import count_column, floats, with_columns
-from survdb.counts.bands import position
-from survdb.description import Description, Edge, Setting
-from survdb.engine.breaks import BreaksSpec, parse_breaks
-from survdb.engine.scales import ScaleSpecs, choose_scales
-from survdb.engine.tabulate import tabulate
+from survdb.common.arrays import count_column, floats, with_columns
+from survdb.common.metadata import Edge, Setting, TableMetadata
+from survdb.common.names import Names, Pairs, find_column, find_columns
+from survdb.engine.person_time.breaks import BreaksSpec, parse_breaks
+from survdb.engine.person_time.scales import ScaleSpecs, choose_scales
+from survdb.engine.person_time.tabulate import tabulate
 from survdb.errors import SurvdbError, counted, listing, one_of
 from survdb.estimators.indirect import exact_p_values
 from survdb.estimators.poisson import METHODS, count_limits, divide, normal_quantile
-from survdb.names import Names, Pairs, find_column, find_columns
 from survdb.population import Population, study_of
 from survdb.result import Result, parts
+from survdb.tables.counts.bands import position
+from survdb.tables.exposure import Scores
+from survdb.tables.grouping import group_rows
+from survdb.tables.keys import without
+from survdb.tables.rebanding import rebanded, within
+from survdb.tables.references.reference_rates import SCALES, ReferenceRates
+from survdb.tables.totals import with_totals
 
 _SUMS = ("events", "person_years", "expected")
 
@@ -55,33 +55,33 @@ def smr(
     period. Those two are summed over, unless they are given breaks, or "keep". Excess rates are per `per`
     person-years. `show="tests"` gives tests of homogeneity and trend across `exposure`, on `scores`, instead.
     """
-    from survdb.analyses.registry.reference_reading import read_reference_rates
+    from survdb.tables.references.reference_reading import read_reference_rates
 
-    cells, description = parts(self)
+    cells, metadata = parts(self)
     _check(per=per, level=level, ci=ci, show=show)
     reference = reference_rates
     if not isinstance(reference, ReferenceRates):
         reference = read_reference_rates(
             reference_rates,
-            description.strata,
+            metadata.strata,
             reference_column=reference_column,
             reference_per=reference_per,
             carry_forward=carry_forward,
-            cause=description.cause,
+            cause=metadata.cause,
         )
-    edges = _asked_edges(age, period, description.edges)
+    edges = _asked_edges(age, period, metadata.edges)
     for scale in [*reference.edges, *edges]:
-        if scale not in description.edges:
+        if scale not in metadata.edges:
             raise SurvdbError(f"This needs a table with {scale} bands, which this one lacks. Make it with --{scale}.")
-    kept = description.strata if by is None else find_columns(by, description.strata, "--by")
-    table, description = _observed_and_expected(cells, description, reference, kept, edges)
+    kept = metadata.strata if by is None else find_columns(by, metadata.strata, "--by")
+    table, metadata = _observed_and_expected(cells, metadata, reference, kept, edges)
     if totals:
-        table = with_totals(table, description, _SUMS)
-    description = description.then(
+        table = with_totals(table, metadata, _SUMS)
+    metadata = metadata.then(
         "smr", *reference.notes, **reference.options, per=per, level=level, ci=ci, totals=totals, show=show
     )
-    description = replace(description, notes=(*description.notes, *_cause_notes(cells, description, reference)))
-    return (tests_table if show == "tests" else _ratios)(table, description, exposure, scores)
+    metadata = replace(metadata, notes=(*metadata.notes, *_cause_notes(cells, metadata, reference)))
+    return (tests_table if show == "tests" else _ratios)(table, metadata, exposure, scores)
 
 
 def cohort_smr(
@@ -105,7 +105,7 @@ def cohort_smr(
 
     Time is split on the reference's own bands and strata too. `options` are those of `PersonTime.smr`.
     """
-    from survdb.analyses.registry.reference_reading import read_reference_rates
+    from survdb.tables.references.reference_reading import read_reference_rates
 
     study = study_of(self)
     strata = find_columns(by, study.columns, "--by")
@@ -161,39 +161,39 @@ def _split_further(scale: str, edges: Sequence[Edge], more: Sequence[Edge]) -> t
 
 def _observed_and_expected(
     cells: pa.Table,
-    description: Description,
+    metadata: TableMetadata,
     reference: ReferenceRates,
     by: Sequence[str],
     edges: Mapping[str, tuple[Edge, ...]],
-) -> tuple[pa.Table, Description]:
+) -> tuple[pa.Table, TableMetadata]:
     # Time outside the bands that were asked for needs no rate.
-    cells, description = within(cells, description, edges)
+    cells, metadata = within(cells, metadata, edges)
     expected = reference.expected_in(cells)
-    cells, description = rebanded(cells, description, edges)
-    cause = description.cause
+    cells, metadata = rebanded(cells, metadata, edges)
+    cause = metadata.cause
     strata = (*(name for name in by if name != cause), *([cause] if cause else []))
-    description = replace(without(description, set(SCALES) - set(edges)), strata=strata)
-    groups = group_rows(cells, description.key_columns)
+    metadata = replace(without(metadata, set(SCALES) - set(edges)), strata=strata)
+    groups = group_rows(cells, metadata.key_columns)
     sums = {
         "events": count_column(groups.sum(floats(cells["events"]))),
         "person_years": groups.sum(floats(cells["person_years"])),
         "expected": groups.sum(expected),
     }
-    return groups.keyed(sums), description
+    return groups.keyed(sums), metadata
 
 
-def _cause_notes(cells: pa.Table, description: Description, reference: ReferenceRates) -> list[str]:
-    if description.cause is None:
+def _cause_notes(cells: pa.Table, metadata: TableMetadata, reference: ReferenceRates) -> list[str]:
+    if metadata.cause is None:
         return []
-    at = reference.strata.index(description.cause)
+    at = reference.strata.index(metadata.cause)
     seen = {reference.levels[number][at] for number in np.unique(reference.stratum_numbers(cells)) if number >= 0}
     unseen = sorted({str(level[at]) for level in reference.levels if level[at] not in seen})
     note = f"No event has the reference's cause {listing(unseen)}: it has no rows, and is in no total."
     return [Setting(note)] if unseen else []
 
 
-def _ratios(table: pa.Table, description: Description, exposure: str | None, scores: Scores) -> Result:
-    per, level, ci = (description.options[name] for name in ("per", "level", "ci"))
+def _ratios(table: pa.Table, metadata: TableMetadata, exposure: str | None, scores: Scores) -> Result:
+    per, level, ci = (metadata.options[name] for name in ("per", "level", "ci"))
     events, person_years, expected = (floats(table[name]) for name in _SUMS)
     counts = dict(zip(("", "_lower", "_upper"), (events, *count_limits(events, level, ci)), strict=True))
     columns = {f"smr{suffix}": divide(count, expected) for suffix, count in counts.items()}
@@ -204,5 +204,5 @@ def _ratios(table: pa.Table, description: Description, exposure: str | None, sco
         notes.append(f"The SMR is empty in {counted(count, 'row')} where no events are expected.")
     if ci in ("log", "wald") and (count := int((events == 0).sum())):
         notes.append(f"The limits are empty in {counted(count, 'row')} with no events; --ci exact has some.")
-    notes += findings(table, description, exposure, scores)
-    return Result(with_columns(table, columns), description.then("smr", *notes))
+    notes += findings(table, metadata, exposure, scores)
+    return Result(with_columns(table, columns), metadata.then("smr", *notes))

@@ -5,43 +5,43 @@ import itertools
 import numpy as np
 import pyarrow as pa
 
-from survdb.analyses.tables.exposure import Scores, level_scores, score_notes, scores_by_label
-from survdb.analyses.tables.grouping import Groups, take
-from survdb.analyses.tables.keys import columns_of, dimensions, find_dimension, group_across, without
-from survdb.analyses.tables.layout import chi_square_columns
-from survdb.analyses.tables.totals import group_keys, totals_over
-from survdb.arrays import floats, with_columns
-from survdb.description import Description
+from survdb.common.arrays import floats, with_columns
+from survdb.common.metadata import TableMetadata
 from survdb.errors import SurvdbError, counted
 from survdb.estimators.indirect import homogeneity_test, trend_test
 from survdb.estimators.significance import ChiSquare
 from survdb.result import Result
+from survdb.tables.exposure import Scores, level_scores, score_notes, scores_by_label
+from survdb.tables.grouping import Groups, take
+from survdb.tables.keys import columns_of, dimensions, find_dimension, group_across, without
+from survdb.tables.layout import chi_square_columns
+from survdb.tables.totals import group_keys, totals_over
 
 _MOST_GROUPS_NOTED = 4
 _FEW_EXPECTED = 5
 
 
-def tests_table(table: pa.Table, description: Description, exposure: str | None, scores: Scores) -> Result:
-    exposure = _exposure(description, exposure)
+def tests_table(table: pa.Table, metadata: TableMetadata, exposure: str | None, scores: Scores) -> Result:
+    exposure = _exposure(metadata, exposure)
     if exposure is None:
         raise SurvdbError("--show tests compares the rows of the result, and it has one. Give --by or some bands.")
-    groups, tests, notes, scored = _tests(table, description, exposure, scores)
-    description = without(description, [exposure]).then("smr", *notes, exposure=exposure, scores=scored)
-    keys = group_keys(groups, description)
+    groups, tests, notes, scored = _tests(table, metadata, exposure, scores)
+    metadata = without(metadata, [exposure]).then("smr", *notes, exposure=exposure, scores=scored)
+    keys = group_keys(groups, metadata)
     columns = {
         "test": pa.array([name for each in tests for name in each], pa.string()),
         **chi_square_columns([test for each in tests for test in each.values()]),
     }
     rows = [group for group, each in enumerate(tests) for _ in each]
-    return Result(with_columns(take(keys, rows, keys.column_names), columns), description)
+    return Result(with_columns(take(keys, rows, keys.column_names), columns), metadata)
 
 
-def findings(table: pa.Table, description: Description, exposure: str | None, scores: Scores) -> list[str]:
+def findings(table: pa.Table, metadata: TableMetadata, exposure: str | None, scores: Scores) -> list[str]:
     """The tests as notes, where they are few."""
-    exposure = _exposure(description, exposure)
-    if exposure is None or len(group_across(table, description, exposure)) > _MOST_GROUPS_NOTED:
+    exposure = _exposure(metadata, exposure)
+    if exposure is None or len(group_across(table, metadata, exposure)) > _MOST_GROUPS_NOTED:
         return []
-    groups, tests, *_ = _tests(table, description, exposure, scores)
+    groups, tests, *_ = _tests(table, metadata, exposure, scores)
     notes = []
     for group, each in enumerate(tests):
         found = [
@@ -54,26 +54,26 @@ def findings(table: pa.Table, description: Description, exposure: str | None, sc
     return notes
 
 
-def _exposure(description: Description, exposure: str | None) -> str | None:
+def _exposure(metadata: TableMetadata, exposure: str | None) -> str | None:
     if exposure is not None:
-        return find_dimension(exposure, description, "--exposure")
-    others = [name for name in dimensions(description) if name != description.cause]
-    return others[-1] if others else description.cause
+        return find_dimension(exposure, metadata, "--exposure")
+    others = [name for name in dimensions(metadata) if name != metadata.cause]
+    return others[-1] if others else metadata.cause
 
 
 def _tests(
-    table: pa.Table, description: Description, exposure: str, scores: Scores
+    table: pa.Table, metadata: TableMetadata, exposure: str, scores: Scores
 ) -> tuple[Groups, list[dict[str, ChiSquare]], list[str], dict[str, float] | None]:
     """The groups, the tests of each, notes on them, and the scores of the trend."""
     events, expected = floats(table["events"]), floats(table["expected"])
-    is_level = ~totals_over(table, description, exposure)
-    values = table[columns_of(exposure, description)[0]].to_pylist()
+    is_level = ~totals_over(table, metadata, exposure)
+    values = table[columns_of(exposure, metadata)[0]].to_pylist()
     levels = list(dict.fromkeys(itertools.compress(values, is_level)))
     # Causes have no order of their own, even where their codes are numbers.
-    ordered = level_scores({} if exposure == description.cause and scores is None else scores, levels)
+    ordered = level_scores({} if exposure == metadata.cause and scores is None else scores, levels)
     score_of = dict(zip(levels, ordered, strict=True))
     row_scores = np.array([score_of.get(value, np.nan) for value in values])
-    groups = group_across(table, description, exposure)
+    groups = group_across(table, metadata, exposure)
     tests, sparse = [], 0
     for rows in groups.rows():
         rows = rows[is_level[rows] & (expected[rows] > 0)]

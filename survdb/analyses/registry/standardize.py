@@ -8,18 +8,18 @@ import pyarrow as pa
 
 from survdb.analyses.rates import check_per
 from survdb.analyses.registry.standardized_contrasts import change_table, ratio_columns
-from survdb.analyses.registry.standards import Standard, open_standard
-from survdb.analyses.tables.grouping import Groups, group_rows, take
-from survdb.analyses.tables.keys import in_table_order, without
-from survdb.analyses.tables.rebanding import rebanded
-from survdb.analyses.tables.totals import IS_TOTAL, with_totals
-from survdb.arrays import Floats, count_column, floats, with_columns
-from survdb.counts.bands import as_breaks
-from survdb.description import Setting
+from survdb.common.arrays import Floats, count_column, floats, with_columns
+from survdb.common.metadata import Setting
 from survdb.errors import SurvdbError, counted, listing, one_of
 from survdb.estimators.direct import rate_limits, weighted_rates
 from survdb.estimators.poisson import divide
 from survdb.result import Result, parts
+from survdb.tables.counts.bands import as_breaks
+from survdb.tables.grouping import Groups, group_rows, take
+from survdb.tables.keys import in_table_order, without
+from survdb.tables.rebanding import rebanded
+from survdb.tables.references.standards import Standard, open_standard
+from survdb.tables.totals import IS_TOTAL, with_totals
 
 _EMPTY_BANDS = {
     "blank": "std_rate is empty there. Give --age wider bands or a shorter range, or --empty-bands zero or rescale.",
@@ -48,25 +48,25 @@ def standardize(
     its weight to the others ("rescale"). `exposure` adds ratios to its `reference` level, by default the first.
     `show="apc"` gives the annual percent change over the periods instead.
     """
-    cells, description = parts(self)
+    cells, metadata = parts(self)
     check_per(per)
     one_of("--empty-bands", empty_bands, tuple(_EMPTY_BANDS))
     one_of("--show", show, ("rates", "apc"))
-    if "age" not in description.edges:
+    if "age" not in metadata.edges:
         raise SurvdbError("Standardising needs a table with age bands. Make it with --age, such as 0:85:5+.")
     if reference is not None and exposure is None:
         raise SurvdbError("--reference is a level of --exposure. Name the stratum to compare with --exposure.")
     if exposure is not None and show == "apc":
         raise SurvdbError("--exposure adds ratios to the rates, which --show apc does not give. Leave one out.")
     whole = open_standard(standard)
-    matched = whole.matched(description.edges["age"])
+    matched = whole.matched(metadata.edges["age"])
     own = whole.edges[whole.edges.index(matched.edges[0]) : whole.edges.index(matched.edges[-1]) + 1]
     pooling = f"The standard's bands {as_breaks(own)} were pooled to fit the table's, which changes the rates."
-    cells, description = rebanded(cells, description, {"age": matched.edges})
+    cells, metadata = rebanded(cells, metadata, {"age": matched.edges})
     if totals:
-        cells = with_totals(cells, description, ["events", "person_years"], spared=["age"])
+        cells = with_totals(cells, metadata, ["events", "person_years"], spared=["age"])
     scaled = f"per {per:,.10g} person-years, with {level * 100:g}% {ci} limits, " * (show == "rates")
-    description = without(description, ["age"]).then(
+    metadata = without(metadata, ["age"]).then(
         "standardize",
         Setting(f"Rates are {scaled}standardised to {matched.name} over the ages {as_breaks(matched.edges)}."),
         *[Setting(pooling)] * (own != matched.edges),
@@ -80,7 +80,7 @@ def standardize(
         totals=totals,
         show=show,
     )
-    groups = group_rows(cells, description.key_columns)
+    groups = group_rows(cells, metadata.key_columns)
     groups = in_table_order(groups) if totals else groups
     keys = take(cells, groups.first, [*groups.columns, *[IS_TOTAL] * totals])
     events, person_years = (_by_age(cells, groups, matched, name) for name in ("events", "person_years"))
@@ -89,9 +89,9 @@ def standardize(
     lower, upper = rate_limits(rates, level, ci)
     if ci in ("dobson", "log") and (eventless := int((rates.rate == 0).sum())):
         notes.append(f"The limits are empty in {counted(eventless, 'row')} with no events; --ci fay-feuer has some.")
-    description = replace(description, notes=(*description.notes, *notes))
+    metadata = replace(metadata, notes=(*metadata.notes, *notes))
     if show == "apc":
-        return change_table(keys, description, rates, level)
+        return change_table(keys, metadata, rates, level)
     columns = {
         "events": count_column(events.sum(1)),
         "person_years": person_years.sum(1),
@@ -102,9 +102,9 @@ def standardize(
         "std_rate_se": np.sqrt(rates.variance),
     }
     if exposure is not None:
-        ratios, description = ratio_columns(keys, description, rates, exposure, reference)
+        ratios, metadata = ratio_columns(keys, metadata, rates, exposure, reference)
         columns |= ratios
-    return Result(with_columns(keys, columns), description)
+    return Result(with_columns(keys, columns), metadata)
 
 
 def _by_age(cells: pa.Table, groups: Groups, standard: Standard, column: str) -> Floats:

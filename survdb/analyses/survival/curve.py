@@ -7,12 +7,12 @@ from collections.abc import Iterable, Sequence
 from survdb.analyses.survival import curve_tables
 from survdb.analyses.survival.curve_fit import Curves, Estimation, fit_curves
 from survdb.analyses.survival.survival_output import label, note_on
-from survdb.engine.breaks import only_time
-from survdb.engine.timeline import TimesSpec
+from survdb.common.names import Names, find_column, find_columns
+from survdb.engine.person_time.breaks import only_time
+from survdb.engine.risk_sets.timeline import TimesSpec
 from survdb.errors import SurvdbError, one_of
 from survdb.estimators.poisson import normal_quantile
 from survdb.estimators.survival import INTERVALS, METHODS, VARIANCES
-from survdb.names import Names, find_column, find_columns
 from survdb.population import Population, study_of
 from survdb.result import Result
 
@@ -98,7 +98,7 @@ def curve(
     if marked and not curves.timeline.clock.dated and not study.unit:
         notes.append("Times marked d or m take the input's numbers to be years. If they are not, give --unit.")
     options |= vars(estimation) | {"method": "aalen-johansen" if cause else method, "show": show}
-    return Result(table, curves.description.then("curve", *notes, **options))
+    return Result(table, curves.metadata.then("curve", *notes, **options))
 
 
 def _choose_table(show: str | None, options: dict[str, object]) -> str:
@@ -132,7 +132,7 @@ def _times(curves: Curves, spec: TimesSpec | None, option: str) -> list[float] |
 
 
 def _headline(curves: Curves) -> str:
-    how, options = curves.estimation, curves.description.options
+    how, options = curves.estimation, curves.metadata.options
     name = "Aalen–Johansen incidence" if curves.causes is not None else f"{how.method.title()} survival"
     unit = "years" if curves.timeline.clock.dated or "unit" in options else "the input's own unit"
     given = f", given survival past {curves.start:g}" if "given" in options else ""

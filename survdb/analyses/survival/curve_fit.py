@@ -9,18 +9,18 @@ import pyarrow as pa
 from numpy.typing import ArrayLike
 
 from survdb.analyses.survival.survival_output import no_events_note, stack, study_options
-from survdb.analyses.tables.grouping import take
-from survdb.arrays import with_columns
-from survdb.description import Description
-from survdb.engine.accounting import account
-from survdb.engine.breaks import only_time
-from survdb.engine.overlaps import build_spells
-from survdb.engine.study import Study
-from survdb.engine.tally import each_group, nobody_left, tally
-from survdb.engine.timeline import Timeline, TimesSpec, find_origins
+from survdb.common.arrays import with_columns
+from survdb.common.metadata import TableMetadata
+from survdb.engine.person_time.breaks import only_time
+from survdb.engine.risk_sets.tally import each_group, nobody_left, tally
+from survdb.engine.risk_sets.timeline import Timeline, TimesSpec, find_origins
+from survdb.engine.spells.accounting import account
+from survdb.engine.spells.overlaps import build_spells
+from survdb.engine.spells.study import Study
 from survdb.errors import SurvdbError, counted
 from survdb.estimators.risk_sets import RiskSets, risk_sets
 from survdb.estimators.survival import Survival, kaplan_meier, survival_from_hazard
+from survdb.tables.grouping import take
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Curves:
     timeline: Timeline
     start: float
     estimation: Estimation
-    description: Description
+    metadata: TableMetadata
 
     @cached_property
     def survivals(self) -> list[Survival]:
@@ -56,7 +56,7 @@ class Curves:
 
     def check_times(self, times: Sequence[float], option: str) -> None:
         # Calendar time has no zero: its curves are 1 until the first entry.
-        if times[0] < self.start and (not self.timeline.is_period or "given" in self.description.options):
+        if times[0] < self.start and (not self.timeline.is_period or "given" in self.metadata.options):
             raise SurvdbError(f"{option} {times[0]:g} is before the curve starts, at {self.start:g}. Give later times.")
 
     def table(self, blocks: Sequence[Mapping[str, ArrayLike]]) -> pa.Table:
@@ -130,7 +130,7 @@ def fit_curves(
         timeline,
         float(timeline.times(np.array([start]))[0]) if condition is None else condition,
         estimation,
-        Description("curve", keys, cause=cause, options=options, notes=notes, accounting=accounting),
+        TableMetadata("curve", keys, cause=cause, options=options, notes=notes, accounting=accounting),
     )
 
 

@@ -8,8 +8,8 @@ import pyarrow as pa
 
 from survdb.analyses.survival.curve_fit import Curves
 from survdb.analyses.survival.survival_output import Block, note_on, with_limits
-from survdb.arrays import Floats
-from survdb.engine.scales import check_size
+from survdb.common.arrays import Floats
+from survdb.engine.person_time.scales import check_size
 from survdb.errors import SurvdbError
 from survdb.estimators import survival as estimators
 from survdb.estimators.logrank import LogRank, log_rank

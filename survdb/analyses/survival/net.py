@@ -3,19 +3,19 @@
 from dataclasses import replace
 from typing import Any
 
-from survdb.analyses.registry.reference_reading import read_reference_rates
-from survdb.analyses.registry.standards import open_standard
 from survdb.analyses.survival.net_fit import fit_net
 from survdb.analyses.survival.net_tables import net_table
-from survdb.engine.breaks import BreaksSpec, one_time, parse_breaks, parse_times
-from survdb.engine.timeline import TimesSpec
+from survdb.common.names import Names, Pairs, find_columns
+from survdb.engine.person_time.breaks import BreaksSpec, one_time, parse_breaks, parse_times
+from survdb.engine.risk_sets.timeline import TimesSpec
 from survdb.errors import SurvdbError, one_of
 from survdb.estimators.net import METHODS
 from survdb.estimators.poisson import normal_quantile
 from survdb.estimators.survival import INTERVALS
-from survdb.names import Names, Pairs, find_columns
 from survdb.population import Population, study_of
 from survdb.result import Result
+from survdb.tables.references.reference_reading import read_reference_rates
+from survdb.tables.references.standards import open_standard
 
 _MONTHLY = "0:10:1m"
 _LONGEST_YEARS = 130
@@ -85,7 +85,7 @@ def net(
     if weights:
         options |= {"standard": weights.name, "standard_ages": list(weights.edges)}
         notes.append(f"Standardised to {weights.name}, by age at the start of follow-up. Other ages are off the table.")
-    return Result(table, replace(fit.description.then("net", *notes, *findings, **options), edges=edges))
+    return Result(table, replace(fit.metadata.then("net", *notes, *findings, **options), edges=edges))
 
 
 def _choose_times(followup: BreaksSpec | None, at: TimesSpec | None, start: float) -> list[float]:

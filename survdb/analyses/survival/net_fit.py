@@ -6,18 +6,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 
-from survdb.analyses.registry.reference_rates import SCALES, ReferenceRates
 from survdb.analyses.survival.survival_output import no_events_note, study_options
-from survdb.analyses.tables.grouping import group_rows, take
-from survdb.arrays import Floats, with_columns
-from survdb.description import Description, Edge
-from survdb.engine import weights
-from survdb.engine.accounting import account
-from survdb.engine.overlaps import build_spells
-from survdb.engine.scales import choose_scales, lay_grid
-from survdb.engine.study import Study
-from survdb.engine.tally import each_group, nobody_left
-from survdb.sqltext import step
+from survdb.common.arrays import Floats, with_columns
+from survdb.common.metadata import Edge, TableMetadata
+from survdb.database.templates import step
+from survdb.engine.person_time.scales import choose_scales, lay_grid
+from survdb.engine.risk_sets import pohar_perme as weights
+from survdb.engine.risk_sets.tally import each_group, nobody_left
+from survdb.engine.spells.accounting import account
+from survdb.engine.spells.overlaps import build_spells
+from survdb.engine.spells.study import Study
+from survdb.tables.grouping import group_rows, take
+from survdb.tables.references.reference_rates import SCALES, ReferenceRates
 
 _HEAVY_WEIGHT = 100
 
@@ -27,7 +27,7 @@ class NetFit:
     strata: pa.Table
     sets: list[dict[str, Floats]]  # for each stratum, one for each age band
     pace: weights.Pace
-    description: Description
+    metadata: TableMetadata
 
 
 def fit_net(
@@ -89,7 +89,7 @@ def fit_net(
         take(fine_strata, groups.first, by),
         list(each_group(sets, "curve", curves)),
         weights.Pace(spells.clock),
-        Description("net", tuple(by), options=options, notes=tuple(notes), accounting=accounting),
+        TableMetadata("net", tuple(by), options=options, notes=tuple(notes), accounting=accounting),
     )
 
 

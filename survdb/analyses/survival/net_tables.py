@@ -6,14 +6,14 @@ from collections.abc import Sequence
 import numpy as np
 import pyarrow as pa
 
-from survdb.analyses.registry.standards import Standard
 from survdb.analyses.survival.net_fit import NetFit
 from survdb.analyses.survival.survival_output import Block, note_on, stack, with_limits
-from survdb.analyses.tables.grouping import take
-from survdb.arrays import Floats, with_columns
-from survdb.description import Edge
-from survdb.engine.scales import check_size
+from survdb.common.arrays import Floats, with_columns
+from survdb.common.metadata import Edge
+from survdb.engine.person_time.scales import check_size
 from survdb.estimators.net import net_survival
+from survdb.tables.grouping import take
+from survdb.tables.references.standards import Standard
 
 Estimates = dict[str, Floats]
 

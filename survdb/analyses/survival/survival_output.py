@@ -6,13 +6,13 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import ArrayLike
 
-from survdb.analyses.tables.grouping import take
-from survdb.arrays import count_column, with_columns
-from survdb.engine.events import unmatched_note
-from survdb.engine.spells import Spells
-from survdb.engine.study import Study
+from survdb.common.arrays import count_column, with_columns
+from survdb.engine.spells.events import unmatched_note
+from survdb.engine.spells.spells import Spells
+from survdb.engine.spells.study import Study
 from survdb.errors import listing
 from survdb.estimators.survival import probability_limits
+from survdb.tables.grouping import take
 
 Block = dict[str, ArrayLike]
 

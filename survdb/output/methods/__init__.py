@@ -1,19 +1,19 @@
-"""A table's methods in prose. Each sentence rests on an option in its description, so none states what was not done."""
+"""A table's methods in prose. Each sentence rests on an option in its metadata, so none states what was not done."""
 
-from survdb.description import Description
+from survdb.common.metadata import TableMetadata
 from survdb.output.methods.data import data_sentences, layout_sentences
 from survdb.output.methods.estimates import ESTIMATES
 from survdb.version import __version__
 
 
-def methods_paragraph(description: Description, version: str = __version__) -> str:
+def methods_paragraph(metadata: TableMetadata, version: str = __version__) -> str:
     """`version` is the release that made the table."""
     sentences: list[str] = []
-    if description.command in ESTIMATES:
-        sentences += data_sentences(description)
-        sentences += layout_sentences(description)
-        sentences += ESTIMATES[description.command](description)
-    options = description.options
+    if metadata.command in ESTIMATES:
+        sentences += data_sentences(metadata)
+        sentences += layout_sentences(metadata)
+        sentences += ESTIMATES[metadata.command](metadata)
+    options = metadata.options
     if options.get("totals"):
         sentences.append("Totals were estimated from the pooled events and person-time.")
     if below := options.get("unreliable"):

@@ -2,20 +2,20 @@
 
 from collections.abc import Iterator
 
-from survdb.description import Description
+from survdb.common.metadata import TableMetadata
 from survdb.errors import counted
 from survdb.output.methods.wording import Options, bands_text, file_name, joined, quoted, scale_name
 
 
-def data_sentences(description: Description) -> Iterator[str]:
-    options, accounting = description.options, description.accounting
+def data_sentences(metadata: TableMetadata) -> Iterator[str]:
+    options, accounting = metadata.options, metadata.accounting
     times = options.get("times")
     if times == "counts":
         yield from _counts(options)
     elif times == "intervals":
         yield from _intervals(options)
     elif times:
-        yield from _spells(description)
+        yield from _spells(metadata)
     for prefix, whose in (("", ""), ("population_", " of the population")):
         for name, sql in options.get(f"{prefix}define", {}).items():
             yield f"The column {quoted(name)}{whose} was defined as {quoted(sql)}."
@@ -51,8 +51,8 @@ def _unit(options: Options) -> Iterator[str]:
         yield f"Times in {options['unit']} were converted to years."
 
 
-def _spells(description: Description) -> Iterator[str]:
-    options = description.options
+def _spells(metadata: TableMetadata) -> Iterator[str]:
+    options = metadata.options
     event = f", with events identified by {quoted(options['event'])}" if "event" in options else ""
     yield f"Individual records were followed from entry to exit{event}."
     if "exits" in options:
@@ -76,32 +76,32 @@ def _spells(description: Description) -> Iterator[str]:
         yield "Any overlapping spells of one person were each counted in full."
     yield from _unit(options)
     if options["times"] == "dates":
-        if description.command != "curve":
+        if metadata.command != "curve":
             yield "Person-years are days at risk divided by 365.25."
         elif options["time_scale"] != "period":
             yield "Time is in years of 365.25 days."
     elif "unit" not in options:
-        yield f"Times were {'used in their own unit' if description.command == 'curve' else 'taken to be in years'}."
+        yield f"Times were {'used in their own unit' if metadata.command == 'curve' else 'taken to be in years'}."
 
 
-def layout_sentences(description: Description) -> Iterator[str]:
-    options = description.options
+def layout_sentences(metadata: TableMetadata) -> Iterator[str]:
+    options = metadata.options
     # The edges of a risk are those of its spans, and not of the bands that it adds up.
-    spanned = options["time_scale"] if description.command == "risk" else None
+    spanned = options["time_scale"] if metadata.command == "risk" else None
     bands = [
-        f"{scale_name(scale)}{' at the start of follow-up' * (description.command == 'net' and scale == 'age')} "
+        f"{scale_name(scale)}{' at the start of follow-up' * (metadata.command == 'net' and scale == 'age')} "
         f"({bands_text(edges)})"
-        for scale, edges in description.edges.items()
+        for scale, edges in metadata.edges.items()
         if scale != spanned
     ]
-    if dimensions := [*description.strata, *bands]:
+    if dimensions := [*metadata.strata, *bands]:
         yield f"Results are by {joined(dimensions)}."
     if underlying := options.get("source_bands"):
         bands = [f"{scale_name(scale)} ({bands_text(edges)})" for scale, edges in underlying.items()]
         yield f"The estimates rest on rates by {joined(bands)}."
-    if description.cause and description.command != "curve":
-        yield f"The events of each value of {quoted(description.cause)} were counted over the same person-time."
-    scales = _scales_used(description)
+    if metadata.cause and metadata.command != "curve":
+        yield f"The events of each value of {quoted(metadata.cause)} were counted over the same person-time."
+    scales = _scales_used(metadata)
     if "origin" in options and "followup" in scales:
         yield f"Follow-up time was measured from {quoted(options['origin'])}."
     if scales and "closed" in options:
@@ -112,17 +112,17 @@ def layout_sentences(description: Description) -> Iterator[str]:
             yield f"Any bands of age or duration follow {lengths}."
 
 
-def _scales_used(description: Description) -> set[str]:
+def _scales_used(metadata: TableMetadata) -> set[str]:
     """Those of the table, and those that it is known to have summed over."""
-    options, scales = description.options, set(description.edges)
+    options, scales = metadata.options, set(metadata.edges)
     scales |= set(options.get("source_bands", ()))
     if "time_scale" in options:
         scales.add(options["time_scale"])
-    if description.command == "net":
+    if metadata.command == "net":
         scales.add("followup")
-    if description.command == "standardize":
+    if metadata.command == "standardize":
         scales.add("age")
-    if description.command == "smr" and not scales:
+    if metadata.command == "smr" and not scales:
         # Time is split on the bands of the reference, which are not on record.
         scales.add("period")
     return scales

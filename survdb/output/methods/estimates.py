@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 
-from survdb.description import Description
+from survdb.common.metadata import TableMetadata
 from survdb.output.methods.wording import (
     Options,
     bands_text,
@@ -67,12 +67,12 @@ def _given(options: Options) -> Iterator[str]:
         yield f"Estimates are conditional on surviving to {point} {options['given']:g}."
 
 
-def _rates(description: Description) -> Iterator[str]:
-    yield f"Rates are events {per_text(description.options)}, with {_limits(_COUNT_LIMITS, description.options)}."
+def _rates(metadata: TableMetadata) -> Iterator[str]:
+    yield f"Rates are events {per_text(metadata.options)}, with {_limits(_COUNT_LIMITS, metadata.options)}."
 
 
-def _compare(description: Description) -> Iterator[str]:
-    options = description.options
+def _compare(metadata: TableMetadata) -> Iterator[str]:
+    options = metadata.options
     exposure, adjust, exact = scale_name(options["exposure"]), options["adjust"], options["ci"] == "exact"
     adjusted = f"adjusted for {joined(map(scale_name, adjust))}" if adjust else "without adjustment"
     if options["show"] == "strata":
@@ -80,7 +80,7 @@ def _compare(description: Description) -> Iterator[str]:
     if options["show"] == "tests":
         yield f"The rates at the levels of {exposure} were compared, {adjusted}, by the chi-square tests in the table."
         return
-    yield f"Each level of {exposure} was compared with {quoted(reference_text(description))}, {adjusted}."
+    yield f"Each level of {exposure} was compared with {quoted(reference_text(metadata))}, {adjusted}."
     if exact:
         estimates = "are conditional maximum likelihood estimates, with" if adjust else "have"
         yield f"Rate ratios {estimates} exact {level_text(options)}."
@@ -91,8 +91,8 @@ def _compare(description: Description) -> Iterator[str]:
     yield f"Rate differences{weights} are {per_text(options)}, and have Wald limits."
 
 
-def _lifetable(description: Description) -> Iterator[str]:
-    options = description.options
+def _lifetable(metadata: TableMetadata) -> Iterator[str]:
+    options = metadata.options
     by_rate = options["method"] == "rate"
     if by_rate and "at_risk" in options and "person_years" not in options:
         yield "Person-years were approximated by counting half a band for each event and each loss."
@@ -109,17 +109,17 @@ def _lifetable(description: Description) -> Iterator[str]:
     yield from _given(options)
 
 
-def _curve(description: Description) -> Iterator[str]:
-    options, show = description.options, description.options["show"]
+def _curve(metadata: TableMetadata) -> Iterator[str]:
+    options, show = metadata.options, metadata.options["show"]
     scale = options["time_scale"]
     named = {"followup": "follow-up time", "age": "age", "period": "calendar time"}
     yield f"The time scale was {named.get(scale) or f'time since {quoted(scale)}'}."
     yield from _given(options)
     if show == "logrank":
-        yield f"The log-rank test compares the {'cause-specific hazards' if description.cause else 'hazards'}."
+        yield f"The log-rank test compares the {'cause-specific hazards' if metadata.cause else 'hazards'}."
         return
     limits = _limits(_SURVIVAL_LIMITS, options)
-    if description.cause:
+    if metadata.cause:
         yield f"The cumulative incidence of each competing cause is the Aalen–Johansen estimate, with {limits}."
     elif options["method"] == "kaplan-meier":
         has_limits = "" if show == "rates" else f", with Greenwood's standard errors and {limits}"
@@ -142,8 +142,8 @@ def _curve(description: Description) -> Iterator[str]:
         yield f"An average rate is the fall in survival over the area under it, with {limits}."
 
 
-def _risk(description: Description) -> Iterator[str]:
-    options = description.options
+def _risk(metadata: TableMetadata) -> Iterator[str]:
+    options = metadata.options
     ends = joined(f"{end:g}" for end in options["to"]) if len(options["to"]) <= 6 else "the end of each span"
     start = f"{scale_name(options['time_scale'])} {options['from']:g}"
     yield f"The cumulative rate adds up band-specific rates from {start} to {ends}."
@@ -157,8 +157,8 @@ def _risk(description: Description) -> Iterator[str]:
     yield f"Risk is 1 − exp(−cumulative rate), which ignores competing events, with {limits}."
 
 
-def _expectancy(description: Description) -> Iterator[str]:
-    options = description.options
+def _expectancy(metadata: TableMetadata) -> Iterator[str]:
+    options = metadata.options
     kind = (
         "Birth-cohort life tables, along the diagonals of the period rates,"
         if options["cohort"]
@@ -175,18 +175,18 @@ def _expectancy(description: Description) -> Iterator[str]:
         yield "The rate was taken to be constant within each band."
     if options["a0"] is not None:
         yield f"Those who died in the first band were taken to have lived {options['a0']:g} years."
-    elif linear and tuple(description.edges["age"][:2]) == (0, 1):
+    elif linear and tuple(metadata.edges["age"][:2]) == (0, 1):
         yield "The time lived by infants who died follows Andreev and Kingkade."
     if options["to"] is not None:
         yield f"Life expectancy counts only the years before age {options['to']:g}."
-    is_open = description.edges["age"][-1] is None
+    is_open = metadata.edges["age"][-1] is None
     if is_open or options["to"] is not None:
         added = ", with a term added for the open band" if is_open else ""
         yield f"Life expectancy has {level_text(options)} from Chiang's variance{added}."
 
 
-def _fit(description: Description) -> Iterator[str]:
-    options = description.options
+def _fit(metadata: TableMetadata) -> Iterator[str]:
+    options = metadata.options
     family = "rate" if options.get("times") == "intervals" else "Poisson"
     linear = "rate" if options["model"] == "additive" else "log rate"
     terms = quoted(options["formula"])
@@ -200,8 +200,8 @@ def _fit(description: Description) -> Iterator[str]:
         yield f"Terms are on the scale of the {linear} per person-year, with Wald {level_text(options)}."
 
 
-def _standardize(description: Description) -> Iterator[str]:
-    options = description.options
+def _standardize(metadata: TableMetadata) -> Iterator[str]:
+    options = metadata.options
     yield f"Rates were standardised directly to {_standard(options)}."
     if options["empty_bands"] in _EMPTY_BANDS:
         yield _EMPTY_BANDS[options["empty_bands"]]
@@ -214,11 +214,11 @@ def _standardize(description: Description) -> Iterator[str]:
     yield f"They are {per_text(options)}, with {_limits(_STANDARDISED_LIMITS, options)}."
     if "exposure" in options:
         exposure = scale_name(options["exposure"])
-        yield f"Ratios and differences compare each level of {exposure} with {quoted(reference_text(description))}."
+        yield f"Ratios and differences compare each level of {exposure} with {quoted(reference_text(metadata))}."
 
 
-def _smr(description: Description) -> Iterator[str]:
-    options = description.options
+def _smr(metadata: TableMetadata) -> Iterator[str]:
+    options = metadata.options
     yield from _reference_rates(options)
     yield "Expected events are person-years times those rates, which were taken to be free of error."
     if options["show"] == "tests":
@@ -229,8 +229,8 @@ def _smr(description: Description) -> Iterator[str]:
         yield f"Excess rates are {per_text(options)}."
 
 
-def _net(description: Description) -> Iterator[str]:
-    options = description.options
+def _net(metadata: TableMetadata) -> Iterator[str]:
+    options = metadata.options
     yield from _reference_rates(options)
     estimate = (
         "Relative survival is Kaplan–Meier survival over Ederer II expected survival"
@@ -243,7 +243,7 @@ def _net(description: Description) -> Iterator[str]:
         yield f"It was standardised by age at the start of follow-up to {_standard(options)}."
 
 
-ESTIMATES: dict[str, Callable[[Description], Iterator[str]]] = {
+ESTIMATES: dict[str, Callable[[TableMetadata], Iterator[str]]] = {
     "person_time": lambda _: iter(()),
     "rates": _rates,
     "compare": _compare,

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from survdb.description import Description, Edge
+from survdb.common.metadata import Edge, TableMetadata
 from survdb.output.text import band_label
 
 Options = Mapping[str, Any]
@@ -44,10 +44,10 @@ def level_text(options: Options) -> str:
     return f"{options['level'] * 100:.10g}% confidence limits"
 
 
-def reference_text(description: Description) -> str:
+def reference_text(metadata: TableMetadata) -> str:
     """The level that others are compared with. A band is on record by its start."""
-    reference = str(description.options["reference"])
-    for lower, upper in itertools.pairwise(description.edges.get(description.options["exposure"], ())):
+    reference = str(metadata.options["reference"])
+    for lower, upper in itertools.pairwise(metadata.edges.get(metadata.options["exposure"], ())):
         if reference == (f"{lower:.10g}" if isinstance(lower, float) else str(lower)):
             return band_label(lower, upper)
     return reference

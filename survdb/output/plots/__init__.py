@@ -7,8 +7,8 @@ import matplotlib
 import pyarrow as pa
 from matplotlib.figure import Figure
 
-from survdb.atomic import PathLike, check_target, replacing
-from survdb.description import Description
+from survdb.common.atomic import PathLike, check_target, replacing
+from survdb.common.metadata import TableMetadata
 from survdb.errors import SurvdbError
 from survdb.output import PLOT_FORMATS
 from survdb.output.plots.canvas import Canvas
@@ -22,17 +22,17 @@ _UNDATED = {".png": {}, ".svg": {"Date": None}, ".pdf": {"CreationDate": None}}
 _DOTS_PER_INCH = 200
 
 
-def draw(table: pa.Table, description: Description, ax: Any = None, kind: str | None = None) -> Any:
+def draw(table: pa.Table, metadata: TableMetadata, ax: Any = None, kind: str | None = None) -> Any:
     """Draw on one axes, on a sequence of them, or on a new pyplot figure. Returns the axes, or an array of them."""
     canvas = Canvas(_pyplot_figure, ax)
-    paint(Sheet(table, description), canvas, kind)
+    paint(Sheet(table, metadata), canvas, kind)
     return canvas.drawn
 
 
-def figure(table: pa.Table, description: Description, kind: str | None = None) -> Figure:
+def figure(table: pa.Table, metadata: TableMetadata, kind: str | None = None) -> Figure:
     """A figure of its own. Raises SurvdbError where the table has no such picture."""
     canvas = Canvas(Figure)
-    paint(Sheet(table, description), canvas, kind)
+    paint(Sheet(table, metadata), canvas, kind)
     return canvas.figure
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from survdb.arrays import Floats
+from survdb.common.arrays import Floats
 from survdb.output.plots.canvas import Canvas, memory_of, write_below
 from survdb.output.plots.panels import Panel, Series
 from survdb.output.plots.sheet import Quantity, Sheet
@@ -43,7 +43,7 @@ class DrawnCurves:
 
 def draw_curves(sheet: Sheet, canvas: Canvas, *, quantity: Quantity, measure: str, complement: bool = False) -> None:
     """With `complement`, one minus the column is drawn."""
-    scale = sheet.options.get("time_scale", "age" if sheet.description.command == "expectancy" else "followup")
+    scale = sheet.options.get("time_scale", "age" if sheet.metadata.command == "expectancy" else "followup")
     arrangement = canvas.arrange(sheet, [name for name in sheet.dimensions if name != scale])
     trace_of = tracer(sheet, quantity.column, scale)
     traces = [[trace_of(series.rows) for series in panel.series] for panel in arrangement.panels]
@@ -65,7 +65,7 @@ def draw_curves(sheet: Sheet, canvas: Canvas, *, quantity: Quantity, measure: st
         for series, trace in zip(panel.series, own, strict=True):
             _draw_trace(ax, trace, series.style, len(own), marks_censoring)
             drawn.append(DrawnCurve(series.key, series.style, trace.time[0], trace.time[-1]))
-        memory_of(ax).curves = DrawnCurves(measure, scale, sheet.options.get("unit"), sheet.description.cause, drawn)
+        memory_of(ax).curves = DrawnCurves(measure, scale, sheet.options.get("unit"), sheet.metadata.cause, drawn)
         ax.set_xticks(ticks, [f"{round(tick, 3):.8g}" for tick in ticks])
         if rows:
             write_below(ax, [(None, "Number at risk")])
@@ -93,7 +93,7 @@ def _highest(estimates: Floats, measure: str) -> float:
 def _counted(sheet: Sheet, panel: Panel, traces: Sequence[Trace]) -> list[tuple[str, str, Trace]]:
     """A label, colour and trace for each row of numbers at risk. Causes share one."""
     rows: dict[tuple[str, ...], tuple[str, str, Trace]] = {}
-    cause = sheet.description.cause
+    cause = sheet.metadata.cause
 
     def people(series: Series) -> tuple[str, ...]:
         return tuple(label for name, label in series.key.items() if name != cause and name in varied)

@@ -8,14 +8,14 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.lines import Line2D
 
-from survdb.analyses.tables.grouping import Positions
-from survdb.arrays import Floats
+from survdb.common.arrays import Floats
 from survdb.errors import SurvdbError, listing
 from survdb.estimators.poisson import divide
 from survdb.output.plots.canvas import Canvas, memory_of
 from survdb.output.plots.curves import DrawnCurve, DrawnCurves
 from survdb.output.plots.sheet import Sheet
 from survdb.output.plots.style import INK, extent, shortened
+from survdb.tables.grouping import Positions
 
 MEASURES = {"survival": "Survival probability", "incidence": "Cumulative incidence", "cumhaz": "Cumulative hazard"}
 
@@ -78,7 +78,7 @@ def _check_match(sheet: Sheet, shown: DrawnCurves) -> None:
             f"The model has rates by {listing(others)}, and the curves run along {shown.scale} without that. "
             "Make both with the same strata, and give the model bands of only the curves' time scale."
         )
-    if sheet.description.cause != shown.cause:
+    if sheet.metadata.cause != shown.cause:
         raise SurvdbError("The model and the curves must have the same --cause, or none.")
     if (sheet.options.get("unit") or "years") != (shown.unit or "years"):
         raise SurvdbError("The model and the curves count time differently. Make both with the same --unit.")
@@ -90,10 +90,10 @@ class _Model:
     def __init__(self, sheet: Sheet, scale: str) -> None:
         count = len(sheet.table)
         self._rates = sheet.numbers("rate") / sheet.options["per"]
-        self._cause = sheet.description.cause
+        self._cause = sheet.metadata.cause
         self._levels = {name: sheet.levels(name) for name in sheet.dimensions if name != scale}
         endless: tuple[Floats, Floats] = np.full(count, -np.inf), np.full(count, np.inf)
-        self._lower, self._upper = sheet.bands(scale) if scale in sheet.description.edges else endless
+        self._lower, self._upper = sheet.bands(scale) if scale in sheet.metadata.edges else endless
 
     def implied(self, curve: DrawnCurve, measure: str) -> tuple[Floats, Floats]:
         """Times and values, up to the first band that has no rate."""

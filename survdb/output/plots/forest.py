@@ -8,8 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter
 
-from survdb.analyses.tables.grouping import Positions
-from survdb.arrays import Floats
+from survdb.common.arrays import Floats
 from survdb.errors import SurvdbError
 from survdb.output.plots.canvas import POINTS_PER_INCH, Canvas
 from survdb.output.plots.panels import Panel
@@ -27,6 +26,7 @@ from survdb.output.plots.style import (
     shortened,
     tick_text,
 )
+from survdb.tables.grouping import Positions
 
 MOST_ROWS = 100
 _INCHES_PER_ROW = 0.22

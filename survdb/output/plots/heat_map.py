@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import LogNorm
 
-from survdb.arrays import Floats
+from survdb.common.arrays import Floats
 from survdb.output.plots.canvas import Canvas
 from survdb.output.plots.sheet import Flags, Quantity, Sheet
 from survdb.output.plots.style import AS_TEXT, FAINT, SMALL, log_ticks
@@ -46,7 +46,7 @@ def draw_heat_map(sheet: Sheet, canvas: Canvas, *, quantity: Quantity, across: s
     canvas.note("Hatched: suppressed.", hidden.any())
     canvas.note("White: no person-time.", (np.isfinite(values) | hidden).sum() < len(panels) * grid.size)
     for name in (across, up):
-        if sheet.description.edges[name][-1] is None:
+        if sheet.metadata.edges[name][-1] is None:
             canvas.note(f"The last band of {name} is open: {sheet.open_band(name)}.")
 
 

@@ -38,9 +38,9 @@ _STANDARDS = {
 
 
 def paint(sheet: Sheet, canvas: Canvas, kind: str | None) -> None:
-    command, show = sheet.description.command, sheet.options.get("show")
+    command, show = sheet.metadata.command, sheet.options.get("show")
     if command == "person_time":
-        sheet, command = Sheet(*parts(rates(Result(sheet.table, sheet.description)))), "rates"
+        sheet, command = Sheet(*parts(rates(Result(sheet.table, sheet.metadata)))), "rates"
     refuse_tests(command, show)
     if command not in _KINDS:
         raise SurvdbError(f"The result of {command} has no picture.")
@@ -76,13 +76,13 @@ def _choose(sheet: Sheet, kinds: Kinds, kind: str | None) -> partial[None]:
 
 def _scales(sheet: Sheet) -> list[str]:
     """Those with several bands first, and among them age."""
-    edges = sheet.description.edges
+    edges = sheet.metadata.edges
     return sorted(edges, key=lambda scale: (len(edges[scale]) <= 2, scale != "age", scale == "period"))
 
 
 def _along_scales(sheet: Sheet, quantity: Quantity) -> Kinds:
     """Trends first, unless no scale has more than one band. Rates by age span too much for a linear axis."""
-    edges, scales = sheet.description.edges, _scales(sheet)
+    edges, scales = sheet.metadata.edges, _scales(sheet)
     several = [scale for scale in scales if len(edges[scale]) > 2]
     quantity = replace(quantity, log=quantity.log or "age" in several)
     trends = {scale: partial(draw_trend, quantity=quantity, scale=scale) for scale in scales}
@@ -101,7 +101,7 @@ def _rate_kinds(sheet: Sheet, quantity: Quantity) -> Kinds:
     across = "period" if "period" in scales else scales[1]
     up = next(scale for scale in scales if scale != across)
     lexis = {"lexis": partial(draw_heat_map, quantity=quantity, across=across, up=up)}
-    fine = all(len(sheet.description.edges[scale]) - 1 > _MOST_BANDS_AS_LINES for scale in (across, up))
+    fine = all(len(sheet.metadata.edges[scale]) - 1 > _MOST_BANDS_AS_LINES for scale in (across, up))
     return lexis | kinds if fine else kinds | lexis
 
 
@@ -112,7 +112,7 @@ def _rates(sheet: Sheet) -> Kinds:
 
 def _contrasts(sheet: Sheet) -> Kinds:
     exposure, reference = sheet.options["exposure"], sheet.options["reference"]
-    if exposure in sheet.description.edges:
+    if exposure in sheet.metadata.edges:
         # A band is chosen by its lower edge.
         labels = sheet.levels(exposure).labels
         reference = next((label for label in labels if re.split("[–+ ]", label)[0] == reference), reference)
@@ -158,8 +158,8 @@ def _with_forest(sheet: Sheet, kinds: Kinds) -> Kinds:
     quantity, scale = next(iter(kinds.values())).keywords["quantity"], sheet.options.get("time_scale", "followup")
     if "at" in sheet.options:
         times, also_by = sheet.options["at"], ["time"]
-    elif sheet.description.command == "risk":
-        times, also_by = sheet.description.edges[scale][1:], []
+    elif sheet.metadata.command == "risk":
+        times, also_by = sheet.metadata.edges[scale][1:], []
     else:
         return kinds
     forest = _forest(quantity, "forest", *also_by)
@@ -167,7 +167,7 @@ def _with_forest(sheet: Sheet, kinds: Kinds) -> Kinds:
 
 
 def _survival(sheet: Sheet) -> Kinds:
-    if sheet.description.cause and sheet.has("incidence"):
+    if sheet.metadata.cause and sheet.has("incidence"):
         kinds = {"incidence": _curves(sheet, "incidence", "incidence")}
     else:
         kinds = {
@@ -200,8 +200,8 @@ def _curve(sheet: Sheet) -> Kinds:
 def _draw_average_rates(sheet: Sheet, canvas: Canvas, *, quantity: Quantity) -> None:
     scale = sheet.options["time_scale"]
     table = sheet.table.rename_columns({"time_from": f"{scale}_from", "time_to": f"{scale}_to"})
-    description = replace(sheet.description, edges={scale: tuple(sheet.options["at"])})
-    draw_trend(Sheet(table, description), canvas, quantity=quantity, scale=scale)
+    metadata = replace(sheet.metadata, edges={scale: tuple(sheet.options["at"])})
+    draw_trend(Sheet(table, metadata), canvas, quantity=quantity, scale=scale)
 
 
 def _net(sheet: Sheet) -> Kinds:
@@ -229,7 +229,7 @@ def _expectancy(sheet: Sheet) -> Kinds:
     kinds = {"expectancy": partial(draw_trend, quantity=remaining, scale="age", at_start=True)}
     kinds["rates"] = partial(draw_trend, quantity=Quantity("mx", "Deaths per person-year", log=True), scale="age")
     kinds["survival"] = _curves(sheet, "survival", "lx", f"Proportion alive, of those at age {sheet.options['from']:g}")
-    if "period" in sheet.description.edges:
+    if "period" in sheet.metadata.edges:
         label = f"Life expectancy at age {sheet.options['from']:g}{before and ',' + before} (years)"
         kinds["period"] = partial(_draw_expectancy_trend, quantity=Quantity("ex", label, from_zero=False))
     return kinds
@@ -237,16 +237,14 @@ def _expectancy(sheet: Sheet) -> Kinds:
 
 def _draw_expectancy_trend(sheet: Sheet, canvas: Canvas, *, quantity: Quantity) -> None:
     youngest = sheet.only(sheet.bands("age")[0] == sheet.options["from"])
-    edges = {scale: each for scale, each in sheet.description.edges.items() if scale != "age"}
-    draw_trend(
-        Sheet(youngest.table, replace(sheet.description, edges=edges)), canvas, quantity=quantity, scale="period"
-    )
+    edges = {scale: each for scale, each in sheet.metadata.edges.items() if scale != "age"}
+    draw_trend(Sheet(youngest.table, replace(sheet.metadata, edges=edges)), canvas, quantity=quantity, scale="period")
 
 
 def _fit(sheet: Sheet) -> Kinds:
     if sheet.options["show"] == "predicted":
         kinds = _rate_kinds(sheet, Quantity("rate", f"Fitted rate {sheet.per}"))
-        for measure in MEASURES if sheet.description.edges else ():
+        for measure in MEASURES if sheet.metadata.edges else ():
             kinds[measure] = partial(draw_fitted_curves, measure=measure, scale=_scales(sheet)[0])
         return kinds
     if sheet.options["model"] == "additive":

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 from matplotlib.collections import LineCollection
 
-from survdb.analyses.tables.layout import in_years
 from survdb.output.plots.canvas import Canvas
 from survdb.output.plots.sheet import Sheet
 from survdb.output.plots.style import GRID, extent
 from survdb.output.plots.trends import time_axis
+from survdb.tables.layout import in_years
 
 _MOST_GRID_LINES = 40
 _SLIVER = 3.2
@@ -18,7 +18,7 @@ _SLIVER = 3.2
 def draw_life_lines(sheet: Sheet, canvas: Canvas) -> None:
     scale, died = sheet.options["time_scale"], sheet.flags("event_at_exit")
     x, y = (np.array([sheet.numbers(f"{name}_at_{end}") for end in ("entry", "exit")]) for name in ("period", "time"))
-    arrangement = canvas.arrange(sheet, sheet.description.strata)
+    arrangement = canvas.arrange(sheet, sheet.metadata.strata)
     across, up = (extent(each.reshape(1, -1), log=False) for each in (x, y))
     up = (max(up[0], min(y.min(), 0)), up[1])
     # A year is as long on one axis as on the other, unless that would leave only a sliver.

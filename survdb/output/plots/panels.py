@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from survdb.analyses.tables.grouping import Positions
 from survdb.errors import SurvdbError, listing
 from survdb.output.plots.sheet import Levels, Sheet
 from survdb.output.plots.style import COLOURS, TOTAL_STYLE, Style, graded_style, nth_style, shortened
+from survdb.tables.grouping import Positions
 
 _MOST_PANELS = 56
 _MOST_BANDS_AS_LINES = 24
@@ -63,7 +63,7 @@ def arrange(
     def style(line: int) -> Style:
         if by_line and all(levels[name].index[line_first[line]] == levels[name].total for name in by_line):
             return TOTAL_STYLE
-        graded = len(by_line) == 1 and by_line[0] in sheet.description.edges and len(line_first) > 3
+        graded = len(by_line) == 1 and by_line[0] in sheet.metadata.edges and len(line_first) > 3
         return graded_style(line, len(line_first)) if graded else nth_style(first_style + line)
 
     legend = [(shortened(", ".join(key(row, by_line).values())), style(line)) for line, row in enumerate(line_first)]
@@ -79,8 +79,8 @@ def arrange(
 
 def _line_dimension(sheet: Sheet, varied: Sequence[str], levels: Mapping[str, Levels]) -> list[str]:
     """The last that has few enough levels. Causes come first, as they share their people."""
-    for name in sorted(varied, key=lambda name: (name != sheet.description.cause, -varied.index(name))):
-        most = _MOST_BANDS_AS_LINES if name in sheet.description.edges else len(COLOURS)
+    for name in sorted(varied, key=lambda name: (name != sheet.metadata.cause, -varied.index(name))):
+        most = _MOST_BANDS_AS_LINES if name in sheet.metadata.edges else len(COLOURS)
         if len(levels[name].labels) - (levels[name].total is not None) <= most:
             return [name]
     return []

@@ -7,14 +7,14 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from survdb.analyses.tables.grouping import Positions, group_rows, take
-from survdb.analyses.tables.keys import columns_of, dimensions
-from survdb.analyses.tables.layout import in_years
-from survdb.analyses.tables.totals import TOTAL, totals_over
-from survdb.arrays import Floats, floats
-from survdb.description import Description
+from survdb.common.arrays import Floats, floats
+from survdb.common.metadata import TableMetadata
 from survdb.output.plots.style import shortened
 from survdb.output.text import band_label
+from survdb.tables.grouping import Positions, group_rows, take
+from survdb.tables.keys import columns_of, dimensions
+from survdb.tables.layout import in_years
+from survdb.tables.totals import TOTAL, totals_over
 
 Flags = NDArray[np.bool_]
 
@@ -43,15 +43,15 @@ class Levels:
 @dataclass(frozen=True)
 class Sheet:
     table: pa.Table
-    description: Description
+    metadata: TableMetadata
 
     @property
     def options(self) -> Any:
-        return self.description.options
+        return self.metadata.options
 
     @property
     def dimensions(self) -> list[str]:
-        return dimensions(self.description)
+        return dimensions(self.metadata)
 
     @property
     def limits_name(self) -> str:
@@ -63,7 +63,7 @@ class Sheet:
         return "per person-year" if per == 1 else f"per {per:,.10g} person-years"
 
     def has(self, column: str) -> bool:
-        return column in self.table.column_names and column not in self.description.strata
+        return column in self.table.column_names and column not in self.metadata.strata
 
     def numbers(self, column: str) -> Floats:
         """All NaN if there is no such column."""
@@ -82,16 +82,16 @@ class Sheet:
 
     def drawn_edges(self, scale: str) -> Floats:
         """An open band is drawn as wide as the one before it."""
-        edges = in_years(self.description.edges[scale])
+        edges = in_years(self.metadata.edges[scale])
         if np.isinf(edges[-1]):
             edges[-1] = edges[-2] + (edges[-2] - edges[-3] if len(edges) > 2 else 1)
         return edges
 
     def open_band(self, scale: str) -> str:
-        return band_label(self.description.edges[scale][-2], None)
+        return band_label(self.metadata.edges[scale][-2], None)
 
     def without_totals(self, *names: str) -> "Sheet":
-        is_total = np.any([totals_over(self.table, self.description, name) for name in names], axis=0)
+        is_total = np.any([totals_over(self.table, self.metadata, name) for name in names], axis=0)
         return self.only(~is_total)
 
     def without_repeats(self) -> "Sheet":
@@ -102,41 +102,41 @@ class Sheet:
         return self.without_totals(*lone) if lone else self
 
     def only(self, kept: Flags) -> "Sheet":
-        return Sheet(take(self.table, np.flatnonzero(kept), self.table.column_names), self.description)
+        return Sheet(take(self.table, np.flatnonzero(kept), self.table.column_names), self.metadata)
 
     def levels(self, dimension: str) -> Levels:
-        groups = group_rows(self.table, columns_of(dimension, self.description))
+        groups = group_rows(self.table, columns_of(dimension, self.metadata))
         keys = list(zip(*groups.keyed({}).to_pydict().values(), strict=True))
-        if dimension in self.description.edges:
+        if dimension in self.metadata.edges:
             labels = [TOTAL if lower is None else band_label(lower, upper) for lower, upper in keys]
         else:
             labels = [_value_label(value) for (value,) in keys]
         if not self.options.get("totals"):
             return Levels(labels, groups.index, None)
         order = list(range(len(labels)))
-        if dimension not in self.description.edges:
+        if dimension not in self.metadata.edges:
             order.sort(key=lambda level: _place_among_totals(labels[level]))
         index = np.argsort(order)[groups.index]
         return Levels([labels[level] for level in order], index, len(labels) - 1 if TOTAL in labels else None)
 
     def heading(self, dimension: str) -> str:
-        if dimension == "time" and dimension not in self.description.strata:
+        if dimension == "time" and dimension not in self.metadata.strata:
             label = self.scale_label(self.options.get("time_scale", "followup"), self.time_unit)
             return shortened(label[0].lower() + label[1:])
-        return shortened(_HEADINGS.get(dimension, dimension) if dimension in self.description.edges else dimension)
+        return shortened(_HEADINGS.get(dimension, dimension) if dimension in self.metadata.edges else dimension)
 
     def scale_label(self, scale: str, unit: str = "years") -> str:
         if scale == "period":
             return "Calendar year"
         since = self.options.get("origin") or "entry"
         names = {"age": "Age", "followup": f"Time since {since}"}
-        own = scale if scale in self.description.edges else f"Time since {scale}"
+        own = scale if scale in self.metadata.edges else f"Time since {scale}"
         return f"{names.get(scale, own)} ({unit})"
 
     @property
     def time_unit(self) -> str:
         """A curve converts nothing that is a plain number."""
-        plain = self.description.command == "curve" and self.options.get("times") == "numbers"
+        plain = self.metadata.command == "curve" and self.options.get("times") == "numbers"
         return "in the input's unit" if plain and not self.options.get("unit") else "years"
 
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from survdb.analyses.tables.grouping import Positions
-from survdb.arrays import Floats
+from survdb.common.arrays import Floats
 from survdb.output.plots.sheet import Sheet
+from survdb.tables.grouping import Positions
 
 # Finer than the dots of a printed figure.
 _STRETCHES = 3000
@@ -42,8 +42,8 @@ def tracer(sheet: Sheet, column: str, scale: str) -> Callable[[Positions], Trace
             return Trace(lower[rows], estimates[:, rows] / sheet.options["radix"], counts)
         ended = rows[np.isfinite(upper[rows])]
         time, values = np.append(lower[rows[0]], upper[ended]), np.hstack([origin, estimates[:, ended]])
-        if sheet.description.command != "net":
-            return Trace(time, values, counts, sampled=sheet.description.command == "risk")
+        if sheet.metadata.command != "net":
+            return Trace(time, values, counts, sampled=sheet.metadata.command == "risk")
         # Bands that start late still give survival from the start of follow-up.
         if time[0] > sheet.options.get("given", 0):
             values[:, 0] = np.nan

@@ -7,11 +7,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from survdb.analyses.tables.layout import in_years
-from survdb.arrays import Floats
+from survdb.common.arrays import Floats
 from survdb.output.plots.canvas import Canvas
 from survdb.output.plots.sheet import Flags, Quantity, Sheet
 from survdb.output.plots.style import FAINT, Style, extent
+from survdb.tables.layout import in_years
 
 _MOST_MARKERS = 40
 _MOST_SHADED = 8
@@ -80,7 +80,7 @@ def draw_trend(sheet: Sheet, canvas: Canvas, *, quantity: Quantity, scale: str, 
 def time_axis(canvas: Canvas, sheet: Sheet, scale: str) -> str:
     """Tick the x axes in round years, or in dates where the periods are short. Returns their label."""
     low, high = canvas.axes[0].get_xlim()
-    dates = [edge for edge in sheet.description.edges.get(scale, ()) if isinstance(edge, datetime.date)]
+    dates = [edge for edge in sheet.metadata.edges.get(scale, ()) if isinstance(edge, datetime.date)]
     dated = [(x, str(date)) for x, date in zip(in_years(dates), dates, strict=True) if low - 1e-9 <= x <= high + 1e-9]
     if dated and high - low < _LONGEST_DATED_YEARS:
         every = -(-len(dated) // (5 if len(canvas.axes) == 1 else 3))

@@ -1,0 +1,76 @@
+"""What travels with a table: how it was made, and what became of every input row."""
+
+import datetime
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from survdb.errors import SurvdbError, counted
+
+Edge = float | datetime.date | None
+
+
+class Setting(str):
+    """A note whose figures are choices, such as edges, and never counts. A suppressed table keeps it whole."""
+
+
+@dataclass(frozen=True)
+class Accounting:
+    """rows_read = rows_used + dropped + excluded. Time and events are those of the rows used."""
+
+    rows_read: int
+    rows_used: int
+    dropped: Mapping[str, int] = field(default_factory=dict)  # impossible rows, by reason
+    excluded: Mapping[str, int] = field(default_factory=dict)  # left out as asked: --where, the window
+    events: float = 0
+    person_years: float = 0.0
+    events_off_table: float = 0
+    person_years_off_table: float = 0.0
+
+    def lines(self) -> list[str]:
+        lines = [f"Read {counted(self.rows_read, 'row')}; used {self.rows_used:,}."]
+        lines += [f"Dropped {counted(n, 'row')}: {reason}." for reason, n in self.dropped.items()]
+        lines += [f"Left out {counted(n, 'row')}: {reason}." for reason, n in self.excluded.items()]
+        if self.events or self.person_years:
+            lines.append(
+                f"{counted(self.events, 'event')} in {self.person_years:,.2f} person-years; off the table: "
+                f"{counted(self.events_off_table, 'event')}, {_years(self.person_years_off_table)} person-years."
+            )
+        return lines
+
+
+def _years(years: float) -> str:
+    # A single day must not be shown as nothing.
+    return f"{years:.2g}" if 0 < years < 0.1 else f"{years:,.2f}"
+
+
+@dataclass(frozen=True)
+class TableMetadata:
+    """The layout of a table and the options that were really used, defaults included."""
+
+    command: str
+    strata: tuple[str, ...] = ()
+    # Scale name to all its edges, empty bands included. A last edge of None is an open band.
+    edges: Mapping[str, tuple[Edge, ...]] = field(default_factory=dict)
+    # The one of the strata whose levels share their person-time, which is never summed across it.
+    cause: str | None = None
+    options: Mapping[str, Any] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    accounting: Accounting | None = None
+    # Strata whose levels have the same person-time, and so may be causes that nobody named.
+    same_time: tuple[str, ...] = ()
+
+    @property
+    def key_columns(self) -> list[str]:
+        return [*self.strata, *(f"{scale}_{side}" for scale in self.edges for side in ("from", "to"))]
+
+    def refuse_adding(self, strata: Collection[str]) -> None:
+        for name in (name for name in self.same_time if name in strata):
+            raise SurvdbError(
+                f"Each {name!r} has the same person-time, which a total would count twice if it is the same "
+                f"people's. If it is, give --cause {name} in place of --by {name}."
+            )
+
+    def then(self, command: str, *notes: str, **options: Any) -> "TableMetadata":
+        """The metadata of a table that `command` makes from this one."""
+        return replace(self, command=command, notes=(*self.notes, *notes), options={**self.options, **options})

@@ -1,0 +1,1 @@
+"""The private DuckDB database, and the SQL in sql/ that it runs."""

@@ -1,0 +1,159 @@
+"""A private, offline DuckDB database that runs named steps."""
+
+import contextlib
+import re
+import shutil
+import sys
+import tempfile
+import time
+import weakref
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import duckdb
+
+from survdb.common.atomic import PathLike, check_target, replacing
+from survdb.database.progress import watching
+from survdb.database.templates import literal
+from survdb.errors import SurvdbError
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+OFFLINE = {"autoinstall_known_extensions": "false", "autoload_known_extensions": "false"}
+ROW_FORMATS = {".parquet": "FORMAT parquet", ".csv": "FORMAT csv, HEADER", ".json": "FORMAT json, ARRAY"}
+
+_MEMORY = re.compile(r"\d+(\.\d+)?\s*[KMGT]i?B", re.IGNORECASE)
+_QUOTED = re.compile(r"""'[^']*'|"[^"]*"|\b\d[\d.:-]{3,}""")
+
+
+class Database:
+    """Work that outgrows `memory` spills to `scratch`, a private folder that goes when the database does."""
+
+    def __init__(
+        self,
+        *,
+        threads: int | None = None,
+        memory: str | None = None,
+        show_sql: bool = False,
+        progress: bool = False,
+    ) -> None:
+        if threads is not None and not 1 <= threads <= 4096:
+            raise SurvdbError(f"--threads cannot be {threads}. Give a number from 1 to 4096.")
+        if memory is not None and not _MEMORY.fullmatch(str(memory).strip()):
+            raise SurvdbError(f"--memory cannot be {memory!r}. Give a size with its unit, such as 4GB.")
+        self.show_sql, self.progress = show_sql, progress
+        self.scratch = Path(tempfile.mkdtemp(prefix="survdb-"))
+        settings = {"temp_directory": self.scratch / "spill", "threads": threads, "memory_limit": memory}
+        given = {name: str(value) for name, value in settings.items() if value is not None}
+        self.connection = duckdb.connect(config={**OFFLINE, **given})
+        self.close = weakref.finalize(self, _dispose, self.connection, self.scratch)
+        self.connection.execute("SET enable_progress_bar = false")
+        # A name in a query must never bind to a Python variable.
+        self.connection.execute("SET python_enable_replacements = false")
+
+    def __enter__(self) -> "Database":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def run(self, sql: str) -> None:
+        with self._running(sql):
+            self.connection.execute(sql)
+
+    def store(self, table: str, sql: str) -> None:
+        """Keep the rows of a query as a table."""
+        self.run(f"CREATE OR REPLACE TABLE {table} AS\n{sql}")
+
+    def rows(self, sql: str) -> list[tuple[Any, ...]]:
+        with self._running(sql):
+            return self.connection.execute(sql).fetchall()
+
+    def value(self, sql: str) -> Any:
+        return self.rows(sql)[0][0]
+
+    def arrow(self, sql: str) -> "pa.Table":
+        with self._running(sql):
+            return self.connection.sql(sql).to_arrow_table()
+
+    def register(self, name: str, table: Any) -> None:
+        """Let SQL read an Arrow table under a name."""
+        with explained():
+            self.connection.register(name, table)
+
+    def types(self, sql: str) -> dict[str, str]:
+        """The names and types of a query's columns, without running it."""
+        with explained():
+            return {row[0]: row[1] for row in self.connection.execute(f"DESCRIBE\n{sql}").fetchall()}
+
+    def write(self, sql: str, path: PathLike | None, option: str = "-o") -> None:
+        """Stream the rows of a query to a file, which is whole or untouched, or as CSV to standard output."""
+        if path is None:
+            self.write(sql, self.scratch / "output.csv")
+            with open(self.scratch / "output.csv", encoding="utf-8", newline="") as rows:
+                shutil.copyfileobj(rows, sys.stdout)
+            return
+        settings = ROW_FORMATS[check_target(path, tuple(ROW_FORMATS), option)]
+        with replacing(path) as draft:
+            self.run(f"COPY (\n{sql}\n) TO {literal(draft)} ({settings})")
+
+    @contextlib.contextmanager
+    def joins_as_written(self) -> Iterator[None]:
+        """Stream the left side of each join, and hold the right.
+
+        DuckDB takes a filtered scan for far smaller than it is, and would hold the people in memory instead.
+        It still reorders the joins within one SELECT, so each needs its own. Switching that off stops the progress bar.
+        """
+        self.connection.execute("SET disabled_optimizers = 'build_side_probe_side,join_filter_pushdown'")
+        try:
+            yield
+        finally:
+            with contextlib.suppress(duckdb.Error):
+                self.connection.execute("RESET disabled_optimizers")
+
+    @contextlib.contextmanager
+    def _running(self, sql: str) -> Iterator[None]:
+        with self.showing(sql), explained(), watching(self.connection) if self.progress else contextlib.nullcontext():
+            yield
+
+    @contextlib.contextmanager
+    def showing(self, sql: str) -> Iterator[None]:
+        """Print a step and its time, if that was asked for."""
+        if self.show_sql:
+            print(sql.rstrip() + "\n;", file=sys.stderr)
+        started = time.perf_counter()
+        yield
+        if self.show_sql:
+            print(f"-- took {time.perf_counter() - started:.3f} s\n", file=sys.stderr)
+
+
+def _dispose(connection: duckdb.DuckDBPyConnection, scratch: Path) -> None:
+    with contextlib.suppress(duckdb.Error):
+        connection.interrupt()
+        connection.close()
+    shutil.rmtree(scratch, ignore_errors=True)
+
+
+@contextlib.contextmanager
+def explained() -> Iterator[None]:
+    """Turn DuckDB's errors into ours, without the values that they quote from people's records."""
+    try:
+        yield
+    except duckdb.InterruptException:
+        raise KeyboardInterrupt from None
+    except duckdb.OutOfMemoryException:
+        raise SurvdbError(
+            "The work does not fit in memory. Raise --memory, lower --threads, or use wider bands."
+        ) from None
+    except duckdb.Error as error:
+        message = str(error).split("\n\nLINE ")[0].strip()
+        if isinstance(error, duckdb.DataError | duckdb.InvalidInputException):
+            first = message.splitlines()[0]
+            message = first if " file " in first.lower() else _QUOTED.sub("…", first)
+        raise SurvdbError(message) from None
+    except RuntimeError as error:
+        if "interrupted" in str(error).lower():
+            raise KeyboardInterrupt from None
+        raise

@@ -1,0 +1,1 @@
+"""Person-time and events by strata and bands."""

@@ -1,0 +1,120 @@
+"""Builds the person-time table of a study, by whichever plan is cheaper."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from survdb.common.metadata import Accounting, TableMetadata
+from survdb.common.names import name_taken
+from survdb.database.templates import step
+from survdb.engine.person_time import class_plan, row_plan
+from survdb.engine.person_time.scales import Grid, Scale, check_size, lay_grid
+from survdb.engine.spells.accounting import account, count_rows
+from survdb.engine.spells.events import unmatched_note
+from survdb.engine.spells.overlaps import build_spells
+from survdb.engine.spells.study import Study
+from survdb.errors import SurvdbError, one_of
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+# Below this, building the calendar takes longer than splitting every row.
+_FEW_ROWS = 2000
+
+
+def prepare_grid(
+    study: Study,
+    scales: Sequence[Scale],
+    *,
+    closed: str,
+    year: str | float,
+    by: Sequence[str] = (),
+    cause: str | None = None,
+    keep: Sequence[str] = (),
+) -> Grid:
+    one_of("--closed", closed, ("left", "right"))
+    one_of("--year", str(year), ("calendar", "365.25"))
+    origins = [scale.origin for scale in scales if not scale.is_period]
+    spells = build_spells(study, by=by, origins=origins, cause=cause, keep=keep)
+    study.db.run(step("person_time/date_macros"))
+    return lay_grid(spells, scales, closed, str(year))
+
+
+def tabulate(
+    study: Study,
+    scales: Sequence[Scale],
+    *,
+    by: Sequence[str] = (),
+    cause: str | None = None,
+    closed: str = "left",
+    year: str | float = "calendar",
+    complete: bool = False,
+    plan: str = "auto",
+) -> tuple["pa.Table", TableMetadata]:
+    if cause in by:
+        raise SurvdbError(f"{cause!r} cannot be both --cause and --by: causes share person-time, strata divide it.")
+    layout = TableMetadata(
+        "person_time",
+        strata=(*by, cause) if cause else tuple(by),
+        edges={scale.name: scale.breaks.edges for scale in scales},
+        cause=cause,
+    )
+    _check_names([*layout.key_columns, "events", "person_years"])
+    grid = prepare_grid(study, scales, closed=closed, year=year, by=by, cause=cause)
+    accounting, strata, causes = fill_cells(grid, plan)
+    if complete:
+        check_size(strata * causes * math.prod(scale.breaks.bands for scale in scales))
+    if cause and not causes:
+        raise SurvdbError(f"--cause {cause}: there are no events, and so no causes. Check --event.")
+    table = study.db.arrow(step("person_time/table", **grid.placeholders, complete=complete))
+    study.db.run("DROP TABLE cells")
+    return table, describe(grid, layout, accounting, year)
+
+
+def describe(grid: Grid, layout: TableMetadata, accounting: Accounting, year: str | float) -> TableMetadata:
+    spells = grid.spells
+    options = spells.study.options | {
+        "times": "dates" if spells.clock.dated else "numbers",
+        "closed": "right" if grid.closed_right else "left",
+        "year": str(year),
+    }
+    notes = spells.notes
+    if accounting.rows_used:
+        notes += tuple(unmatched_note(spells.study, accounting.events))
+    return replace(layout, options=options, notes=notes, accounting=accounting)
+
+
+def fill_cells(grid: Grid, plan: str = "auto") -> tuple[Accounting, int, int]:
+    """Fill the table `cells`. Returns the accounting, and the numbers of strata and of causes."""
+    spells = grid.spells
+    rows = count_rows(spells)
+    with spells.db.joins_as_written():
+        count = _make_cells(grid, rows, plan if spells.study.extract.is_local else "classes")
+    events, ticks, events_off, ticks_off, strata, causes = spells.db.rows(
+        step("person_time/totals", **grid.placeholders)
+    )[0]
+    accounting = replace(
+        account(spells, count, rows),
+        events=events,
+        person_years=ticks / grid.ticks_per_year,
+        events_off_table=events_off,
+        person_years_off_table=ticks_off / grid.ticks_per_year,
+    )
+    return accounting, strata, causes
+
+
+def _make_cells(grid: Grid, rows: int, plan: str) -> int:
+    if plan == "classes" or (plan == "auto" and rows >= _FEW_ROWS):
+        paths = class_plan.usual_paths(grid)
+        if paths.fits and (plan == "classes" or class_plan.is_worthwhile(paths, rows)):
+            return class_plan.make_cells(paths, rows)
+    grid.spells.study.extract.require_local("A table with so many scales and breaks")
+    return row_plan.make_cells(grid, rows)
+
+
+def _check_names(columns: Sequence[str]) -> None:
+    folded = [name.casefold() for name in columns]
+    for name in columns:
+        if folded.count(name.casefold()) > 1:
+            raise name_taken(name)

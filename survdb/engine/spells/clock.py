@@ -1,0 +1,67 @@
+"""How a cohort's times become integers, so that sums are exact and never depend on order."""
+
+import datetime
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+
+from survdb.database.templates import literal
+from survdb.engine.person_time import dates
+from survdb.errors import SurvdbError
+
+Moment = str | float | datetime.date
+
+# Days, months and years with up to six decimals are all whole numbers of these ticks (about 0.02 s).
+FINE_TICKS_PER_YEAR = 1_461_000_000
+UNITS_PER_YEAR = {"years": Fraction(1), "months": Fraction(12), "days": dates.DAYS_PER_YEAR}
+
+# Not 0.5: short decimals land on exact half ticks, where float noise would round equal times apart.
+_ROUNDING = 0.515
+
+
+def is_date(moment: Moment | None) -> bool:
+    return isinstance(moment, datetime.date) or str(moment).count("-") == 2
+
+
+@dataclass(frozen=True)
+class Clock:
+    """A tick is a day when times are dates, and a tiny part of a year when they are numbers."""
+
+    dated: bool
+    unit: str = "years"
+
+    @property
+    def ticks_per_year(self) -> Fraction:
+        return dates.DAYS_PER_YEAR if self.dated else Fraction(FINE_TICKS_PER_YEAR)
+
+    def time(self, column: str) -> str:
+        """SQL for an input column as a spell's time: a date, or ticks."""
+        if self.dated:
+            return f"CAST({column} AS DATE)"
+        return f"TRY_CAST(floor(CAST({column} AS DOUBLE) * {self._ticks_per_unit} + {_ROUNDING}e0) AS BIGINT)"
+
+    def ticks(self, time: str) -> str:
+        """SQL for a spell's time as an integer."""
+        return f"CAST({time} - {literal(dates.EPOCH)} AS INTEGER)" if self.dated else time
+
+    def constant(self, moment: Moment, option: str) -> datetime.date | int:
+        """The --start or --end of the study as a spell's time."""
+        text = f"{moment:%Y-%m-%d}" if isinstance(moment, datetime.date) else str(moment).strip()
+        try:
+            date = datetime.date.fromisoformat(text) if is_date(text) else None
+            if self.dated and date:
+                return date
+            if self.dated and option == "--start" and len(text) == 4:
+                return datetime.date(int(text), 1, 1)
+            if not self.dated and not (date and self.unit != "years"):
+                number = float(dates.decimal_year(date) if date else text)
+                if abs(number) < 1e9:
+                    return math.floor(number * self._ticks_per_unit + _ROUNDING)
+        except ValueError:
+            pass
+        form = "an ISO date, such as 2020-12-31" if self.dated else f"a number of {self.unit}, like the times"
+        raise SurvdbError(f"{option} cannot be {text!r}. Give {form}.")
+
+    @property
+    def _ticks_per_unit(self) -> int:
+        return int(FINE_TICKS_PER_YEAR / UNITS_PER_YEAR[self.unit])

@@ -1,0 +1,107 @@
+"""Says which rows are events, and points out a choice of events that may not be what was meant."""
+
+import contextlib
+import math
+from collections.abc import Mapping, Sequence
+
+from survdb.common.metadata import Setting
+from survdb.database.templates import literal, quote, step
+from survdb.engine.spells.study import Study
+from survdb.errors import SurvdbError, counted, listing, suggestion
+from survdb.readers.column_types import kind_of
+from survdb.readers.extract import Rows
+from survdb.readers.value_labels import event_codes
+
+YES = ("1", "1.0", "true", "t", "yes", "y")
+NO = ("0", "0.0", "false", "f", "no", "n")
+_OTHER_SPELLING = {"1": "true", "true": "1", "0": "false", "false": "0"}
+
+
+def flag_sql(study: Study, types: Mapping[str, str], cause: str | None) -> str | None:
+    """True for an event, false for none, and NULL for a code that nobody explained. None if a date alone says."""
+    if study.event:
+        return _flag(study.event, _values(study, study.event), types[study.event])
+    if study.event_date:
+        return None
+    if cause:
+        return f"{quote(cause)} IS NOT NULL"
+    raise SurvdbError(
+        "Nothing says who had the event. Name a 0/1 column with --event COL, its values with "
+        f"--event COL=V1,V2, or a date with --event-date COL. {suggestion('event', study.columns)}"
+    )
+
+
+def choice_notes(study: Study, rows: Rows, types: Mapping[str, str], cause: str | None) -> list[str]:
+    if not study.event:
+        by_cause = f"Every row with a value in {cause!r} counts as an event. If some mean none, give --event."
+        return [by_cause] if cause and not study.event_date else []
+    column, values = study.event, _values(study, study.event)
+    if len(values) < 2:
+        return []
+    # One mistyped value among several would lose its events, and leave a table that looks right.
+    chosen = _flag(column, values, types[column])
+    study.extract.aggregate(
+        "event_values", f"SELECT DISTINCT {quote(column)} FROM (\n{rows.sql}\n) AS input WHERE {chosen}"
+    )
+    tests = ", ".join(f"bool_or({_flag(column, [value], types[column])})" for value in values)
+    found = study.db.rows(f"SELECT {tests} FROM event_values")[0]
+    absent = [repr(value) for value, is_found in zip(values, found, strict=True) if not is_found]
+    note = Setting(f"No row has {listing(absent)} in {column!r}. Values must match as they are written.")
+    return [note] if absent and any(found) else []
+
+
+def partial_date_notes(study: Study, rows: Rows, records: str) -> list[str]:
+    """The day chosen for a partial date can put an event after an exit that it really came before."""
+    if study.event_date not in rows.partial_dates:
+        return []
+    count = study.db.value(step("spells/late_events", records=records, where=study.where))
+    note = (
+        f"Censored, with {study.event_date!r} after the end of follow-up but in its year: {counted(count, 'event')}. "
+        "Partial dates among them may truly lie before it: --partial-dates first keeps those."
+    )
+    return [note] if count else []
+
+
+def unmatched_note(study: Study, events: float) -> list[str]:
+    if events or not study.event_values:
+        return []
+    return [f"No row in the study has the event {study.options['event']}. Values must match as they are written."]
+
+
+def _values(study: Study, column: str) -> Sequence[str]:
+    labels = study.labels(column)
+    return event_codes(column, study.event_values, labels) if labels else study.event_values
+
+
+def _flag(column: str, values: Sequence[str], sql_type: str) -> str:
+    name, kind = quote(column), kind_of(sql_type)
+    if kind == "dates":
+        raise SurvdbError(f"--event {column} holds dates. Name it with --event-date instead.")
+    if kind == "numbers":
+        if not values:
+            return (
+                f"CASE WHEN {name} BETWEEN 0 AND 1 THEN {name} = 1 END"
+                if "INT" in sql_type
+                else (f"CASE WHEN {name} = 1 THEN TRUE WHEN {name} = 0 THEN FALSE END")
+            )
+        numbers = ", ".join(literal(_number(column, value)) for value in values)
+        return f"coalesce(CAST({name} AS DOUBLE) IN ({numbers}), FALSE)"
+    if sql_type == "BOOLEAN" and not values:
+        return name
+    text = f"trim(CAST({name} AS VARCHAR))"
+    if sql_type == "BOOLEAN":
+        values = ["true" if v.lower() in YES else "false" if v.lower() in NO else v for v in values]
+    else:
+        # A column that is boolean in one file and text in another has both spellings.
+        values = [*values, *(_OTHER_SPELLING[v] for v in values if v in _OTHER_SPELLING)]
+    if values:
+        return f"coalesce({text} IN ({', '.join(map(literal, values))}), FALSE)"
+    yes, no = (", ".join(map(literal, words)) for words in (YES, NO))
+    return f"CASE WHEN lower({text}) IN ({yes}) THEN TRUE WHEN lower({text}) IN ({no}) THEN FALSE END"
+
+
+def _number(column: str, value: str) -> float:
+    with contextlib.suppress(ValueError):
+        if math.isfinite(number := float(value)):
+            return number
+    raise SurvdbError(f"--event {column}={value}: the column holds numbers, so give the numbers that mean an event.")

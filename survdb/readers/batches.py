@@ -1,0 +1,55 @@
+"""Keeps a stream of Arrow batches as a scratch Parquet file, since every table reads its input several times."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from survdb.database.connection import Database
+from survdb.errors import SurvdbError
+from survdb.readers.parts import Part, check_distinct, check_width, damaged
+from survdb.readers.scan import scratch_file
+
+_ROW_GROUP = 122_880
+
+
+def spool_batches(db: Database, schema: pa.Schema, batches: Iterable[pa.RecordBatch], name: str) -> Path:
+    check_width(len(schema), name)
+    check_distinct(schema.names, name)
+    target, given = scratch_file(db, ".parquet"), schema
+    schema = pa.schema([field.with_type(_storable(field.type)) for field in given], given.metadata)
+    with pq.ParquetWriter(target, schema, compression="none") as writer:
+        waiting, rows = [], 0
+        for batch in batches:
+            waiting.append(batch if schema == given else batch.cast(schema))
+            rows += len(batch)
+            if rows >= _ROW_GROUP:
+                writer.write_table(pa.Table.from_batches(waiting, schema), _ROW_GROUP)
+                waiting, rows = [], 0
+        writer.write_table(pa.Table.from_batches(waiting, schema))
+    return target
+
+
+def _storable(kind: pa.DataType) -> pa.DataType:
+    """Polars has string views, which the Parquet writer does not take inside a dictionary."""
+    if pa.types.is_dictionary(kind):
+        return pa.dictionary(kind.index_type, _storable(kind.value_type))
+    return pa.large_string() if pa.types.is_string_view(kind) else kind
+
+
+def open_arrow_file(db: Database, path: Path, name: str, head: bytes) -> Part:
+    try:
+        with pa.OSFile(str(path)) as file:
+            if head.startswith(b"ARROW1"):
+                reader = pa.ipc.open_file(file)
+                batches = map(reader.get_batch, range(reader.num_record_batches))
+            else:
+                batches = reader = pa.ipc.open_stream(file)
+            return Part(name, spool_batches(db, reader.schema, batches, name), {"format": "Arrow"})
+    except pa.ArrowNotImplementedError as error:
+        raise SurvdbError(f"{name} has a column of a type that cannot be read: {error}. Leave it out.") from None
+    except (pa.ArrowException, OSError) as error:
+        if getattr(error, "errno", None):
+            raise
+        raise damaged(name, "Arrow") from None

@@ -1,0 +1,215 @@
+"""A table or a query in a DuckDB file, a SQLite file, or a database at a SQLAlchemy URL."""
+
+import datetime
+import itertools
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote as url_quote
+
+import duckdb
+
+from survdb.common.names import match_column
+from survdb.database.connection import OFFLINE, Database, explained
+from survdb.database.templates import literal, quote
+from survdb.errors import SurvdbError, listing, suggestion
+from survdb.readers.column_types import ZONED, widened, widest
+from survdb.readers.options import Settings
+from survdb.readers.parquet import parquet_scan
+from survdb.readers.parts import Part, check_distinct, check_width
+from survdb.readers.paths import has_bare_at
+from survdb.readers.scan import copy_to_parquet, scratch_file
+
+_BATCH_CELLS = 500_000
+_POSTGRES = ("postgresql", "postgres")
+_URL_FORM = (
+    "The database URL cannot be read. Write it as postgresql://user:password@host/database, "
+    "with %40 for an @ in the password."
+)
+
+
+def spool_relation(db: Database, relation: duckdb.DuckDBPyRelation, name: str) -> Path:
+    """As Parquet, an instant has no zone. As Arrow, it would get the machine's."""
+    check_distinct(relation.columns, name)
+    target = scratch_file(db, ".parquet")
+    # Parquet has no 128-bit integer, which is what a sum gives, and DuckDB would write it as a double.
+    exact = [
+        f"CAST({quote(column)} AS DECIMAL(38, 0)) AS {quote(column)}" if "HUGEINT" in str(kind) else quote(column)
+        for column, kind in zip(relation.columns, relation.types, strict=True)
+    ]
+    with explained():
+        relation.project(", ".join(exact)).write_parquet(str(target))
+    return target
+
+
+def open_duckdb_file(db: Database, path: Path, name: str, settings: Settings) -> Part:
+    # A connection of its own keeps the user's query from survdb's tables, and frees the file at once.
+    with duckdb.connect(config={**OFFLINE, "temp_directory": str(scratch_file(db))}) as connection:
+        try:
+            connection.execute("SET enable_progress_bar = false; SET python_enable_replacements = false")
+            connection.execute(f"ATTACH {literal(path.absolute())} AS input (READ_ONLY, TYPE duckdb); USE input")
+        except duckdb.Error as error:
+            raise SurvdbError(
+                f"Cannot open {name}: {str(error).splitlines()[0]} If another program has it open, close it there."
+            ) from None
+        listed = "SELECT table_schema, table_name FROM information_schema.tables WHERE table_catalog = 'input'"
+        tables = {
+            table if schema == "main" else f"{schema}.{table}": f"{quote(schema)}.{quote(table)}"
+            for schema, table in connection.execute(f"{listed} ORDER BY ALL").fetchall()
+        }
+        table = "a query" if settings.query else _choose_table(list(tables), settings.table, name)
+        with explained():
+            statements = connection.extract_statements(settings.query or f"FROM {tables[table]}")
+            if [each.type for each in statements] != [duckdb.StatementType.SELECT]:
+                raise SurvdbError("--query must be one SELECT statement.")
+            relation = connection.sql(statements[0].query)
+        return Part(name, spool_relation(db, relation, name), {"format": "DuckDB", "table": table})
+
+
+def open_sqlite_file(db: Database, path: Path, name: str, settings: Settings) -> Part:
+    import sqlite3
+
+    import sqlalchemy as sa
+
+    def connect() -> sqlite3.Connection:
+        return sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)
+
+    return _read(db, sa.create_engine("sqlite://", creator=connect), name, settings, [])
+
+
+def open_url(db: Database, text: str, settings: Settings) -> Part:
+    import sqlalchemy as sa
+
+    try:
+        url = sa.make_url(text)
+    except (sa.exc.ArgumentError, ValueError):
+        url = None
+    if url is None or has_bare_at(text) or (url.password and text.partition("?")[0].count("@") > 1):
+        raise SurvdbError(_URL_FORM)
+    backend = url.get_backend_name()
+    if backend in ("sqlite", "duckdb"):
+        path = Path(url.database or "")
+        if not path.is_file():
+            raise SurvdbError(f"There is no file {path}. Write {backend}:///relative or {backend}:////absolute.")
+        return (open_sqlite_file if backend == "sqlite" else open_duckdb_file)(db, path, str(path), settings)
+    name = f"{backend}://{url.host or ''}/{url.database or ''}"
+    secrets = [url.password, *(value for key, value in url.query.items() if re.search("pass|pwd|odbc", key, re.I))]
+    try:
+        engine = sa.create_engine(url.set(drivername="postgresql+psycopg") if url.drivername in _POSTGRES else url)
+    except (ImportError, sa.exc.NoSuchModuleError):
+        fix = "pip install 'survdb[postgres]'" if backend in _POSTGRES else "its SQLAlchemy driver"
+        raise SurvdbError(f"There is no driver for {url.drivername}://. Check the URL, or install {fix}.") from None
+    except sa.exc.ArgumentError:
+        raise SurvdbError(_URL_FORM) from None
+    return _read(db, engine, name, settings, [str(secret) for secret in secrets if secret])
+
+
+def _choose_table(tables: Sequence[str], given: str | None, name: str) -> str:
+    if not tables:
+        raise SurvdbError(f"{name} has no tables. Check that it is the right database.")
+    if given is None and len(tables) > 1:
+        raise SurvdbError(f"{name} has several tables: {listing(tables)}. Name one with --table, or give --query.")
+    if found := match_column(given or tables[0], tables):
+        return found
+    raise SurvdbError(f"--table: {name} has no table {given!r}. {suggestion(given or '', tables)}")
+
+
+def _read(db: Database, engine: Any, name: str, settings: Settings, secrets: Sequence[str]) -> Part:
+    import sqlalchemy as sa
+
+    try:
+        # The transaction is never committed.
+        with engine.connect() as connection:
+            if engine.dialect.name == "postgresql":
+                connection.execution_options(postgresql_readonly=True)
+                # A server's own settings may round floats, or write dates in a form that the driver cannot read.
+                connection.exec_driver_sql("SET extra_float_digits = 3; SET DateStyle = ISO")
+            table, sql = ("a query", settings.query) if settings.query else _select(connection, settings.table, name)
+            result = connection.execution_options(stream_results=True, no_parameters=True).exec_driver_sql(sql)
+            if not result.returns_rows:
+                raise SurvdbError("--query must be one SELECT statement.")
+            columns = list(result.keys())
+            check_width(len(columns), name)
+            check_distinct(columns, name)
+            path = _spool_rows(db, columns, result.partitions(_BATCH_CELLS // len(columns)))
+    except sa.exc.SQLAlchemyError as error:
+        cause = str(getattr(error, "orig", error)).strip().splitlines()[0]
+        for secret in secrets:
+            cause = cause.replace(secret, "***").replace(url_quote(secret, safe=""), "***")
+        if "infinity" in cause:
+            cause += ". Replace endless dates in a --query, as with nullif(exit, 'infinity')."
+        raise SurvdbError(f"Cannot read {name}: {cause}") from None
+    finally:
+        engine.dispose()
+    return Part(name, path, {"format": engine.dialect.name, "table": table})
+
+
+def _select(connection: Any, given: str | None, name: str) -> tuple[str, str]:
+    import sqlalchemy as sa
+
+    inspector, quoted = sa.inspect(connection), connection.dialect.identifier_preparer.quote_identifier
+
+    def tables(schema: str | None) -> list[str]:
+        names = [*inspector.get_table_names(schema), *inspector.get_view_names(schema)]
+        if connection.dialect.name == "postgresql":
+            names += inspector.get_materialized_view_names(schema)
+        return sorted(names)
+
+    prefix, dot, rest = (given or "").partition(".")
+    schema = match_column(prefix, inspector.get_schema_names()) if dot else None
+    table = _choose_table(tables(schema), rest if schema else given, name)
+    path = ".".join(quoted(part) for part in (schema, table) if part)
+    # SQLAlchemy doubles a percent sign, which a driver undoes only in a statement with parameters.
+    return table, f"SELECT * FROM {path.replace('%%', '%') if 'format' in connection.dialect.paramstyle else path}"
+
+
+def _spool_rows(db: Database, columns: Sequence[str], batches: Iterable[Sequence[Any]]) -> Path:
+    """A driver says little about types, so each batch finds its own, and they are widened at the end."""
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    files = []
+    for rows in batches:
+        files.append(scratch_file(db, ".parquet"))
+        arrays = [_array(values) for values in zip(*rows, strict=True)]
+        pq.write_table(pa.table(arrays, names=columns), files[-1], compression="none")
+    target = scratch_file(db, ".parquet")
+    if not files:
+        pq.write_table(pa.table({name: pa.array([], pa.string()) for name in columns}), target)
+        return target
+    runs = [(schema, list(run)) for schema, run in itertools.groupby(files, key=pq.read_schema)]
+    own = [db.types(f"FROM {parquet_scan(run[:1])}") for _, run in runs]
+    targets = {}
+    for k, name in enumerate(columns):
+        types = {each[name] for each, (schema, _) in zip(own, runs, strict=True) if schema.types[k] != pa.null()}
+        targets[name] = ZONED if types == {ZONED} else widest(types)
+    selects = []
+    for types_there, (_, run) in zip(own, runs, strict=True):
+        casts = (f"{widened(quote(name), types_there[name], targets[name])} AS {quote(name)}" for name in columns)
+        selects.append(f"SELECT {', '.join(casts)} FROM {parquet_scan(run)}")
+    db.run(copy_to_parquet("\nUNION ALL\n".join(selects), target))
+    for file in files:
+        file.unlink()
+    return target
+
+
+def _array(values: Sequence[Any]) -> Any:
+    import pyarrow as pa
+
+    kinds = set(map(type, values)) - {type(None)}
+    if kinds == {str}:
+        # CHAR(n) pads its values, and SQL compares them without the padding.
+        values = [value and value.rstrip(" ") for value in values]
+    try:
+        if len(kinds) <= 1 and all(kind.__module__ in ("builtins", "datetime", "decimal") for kind in kinds):
+            array = pa.array(values)
+            if kinds == {datetime.datetime} and array.type.tz:
+                return array.cast(pa.timestamp("us", "UTC"))
+            if not pa.types.is_nested(array.type):
+                return array
+        elif kinds == {int, float}:
+            return pa.array(values, pa.float64())
+    except (pa.ArrowException, OverflowError):
+        pass
+    return pa.array([None if value is None else str(value) for value in values], pa.string())

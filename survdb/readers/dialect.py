@@ -1,0 +1,215 @@
+"""Finds how a delimited text file is laid out, from its two ends."""
+
+import csv
+import os
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from survdb.errors import SurvdbError
+from survdb.readers.headers_and_footers import column_names, count_footer, filled, find_header, is_rule
+from survdb.readers.options import Settings
+from survdb.readers.parts import check_width
+
+LONGEST_LINE = 2_000_000
+
+_SEPARATORS = ",;\t|"
+_RARE_SEPARATORS = "~^¦\x1f "
+_SAMPLE_LINES = 200
+_TAIL_BYTES = 2**14
+_SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t]*\s*', re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Dialect:
+    separator: str
+    quote: str = '"'
+    escape: str | None = None  # by default a quote is doubled
+
+    def records(self, lines: Iterable[str], *, strict: bool = False) -> Iterator[tuple[int, list[str]]]:
+        """Each record, after the number of lines read up to its end."""
+        csv.field_size_limit(max(csv.field_size_limit(), LONGEST_LINE))
+        if self.separator == " ":
+            lines = (line.strip() + "\n" for line in lines)
+        if self.escape:
+            lines = map(self._with_plain_backslashes, lines)
+        reader = csv.reader(
+            lines,
+            delimiter=self.separator,
+            quotechar=self.quote,
+            escapechar=self.escape,
+            skipinitialspace=True,
+            strict=strict,
+        )
+        return ((reader.line_num, row) for row in reader)
+
+    def _with_plain_backslashes(self, line: str) -> str:
+        """Doubles each backslash that escapes nothing, which the reader would drop: \\N is not N."""
+        escaped = ("\\", self.quote, self.separator)
+        return re.sub(r"\\([^\r\n])", lambda found: found[0] if found[1] in escaped else "\\" + found[0], line)
+
+
+@dataclass(frozen=True)
+class Layout:
+    dialect: Dialect
+    names: list[str]  # for each field; empty for one without a name
+    header_line: int
+    lines_above: int  # the first record follows so many lines, and starts at the byte `start`
+    start: int
+    end: int  # the byte after the last record
+    remarks: int  # lines below the table that are not blank
+    sample: list[list[str]]
+    is_plain: bool  # whether DuckDB's reader can be trusted with it
+    ends_abruptly: bool
+    may_end_empty: bool  # whether the last field can be empty, so that a separator too many pushes nothing out
+
+
+def too_long(name: str, line: int) -> SurvdbError:
+    return SurvdbError(
+        f"Line {line:,} of {name} is longer than the limit of {LONGEST_LINE:,} characters. "
+        "Check that the file is a table, with line breaks and with every quote closed."
+    )
+
+
+def bounded_lines(path: Path, name: str) -> Iterator[str]:
+    with open(path, encoding="utf-8", newline="") as file:
+        for number, line in enumerate(iter(lambda: file.readline(LONGEST_LINE + 1), ""), 1):
+            if len(line) > LONGEST_LINE:
+                raise too_long(name, number)
+            yield line
+
+
+def find_layout(path: Path, name: str, settings: Settings) -> Layout:
+    raw = _first_lines(path, name, settings.header_row or 0)
+    lines = [line.lstrip("\ufeff").replace("\x1a", "") for line in raw]
+    _check_is_table(lines, name)
+    declared = _SEPARATOR_LINE.fullmatch(lines[0]) if lines else None
+    skipped = settings.header_row - 1 if settings.header_row else int(bool(declared))
+    if settings.header_row and not "".join(lines[skipped : skipped + 1]).strip():
+        raise SurvdbError(f"--header-row {settings.header_row}: {name} has nothing on that line.")
+    separator = settings.separator or (declared[1] if declared else _find_separator(lines[skipped:], name))
+    dialect = _with_quotes(Dialect(separator), lines[skipped:])
+    ends, rows = _sample(dialect, lines[skipped:], name)
+    at = 0 if settings.header_row else find_header(rows, name)
+    check_width(len(rows[at]), name)
+    last = at + 1 if at + 1 < len(rows) and is_rule(rows[at + 1]) else at
+    sample = [row for row in rows[last + 1 :] if filled(row)]
+    names = _with_unnamed(column_names(rows[at]), sample)
+    lines_above = skipped + ends[last]
+    if _has_row_names(lines[lines_above:], separator) and {len(row) for row in sample} == {len(rows[at]) + 1}:
+        names = ["", *column_names(rows[at])]
+    start = sum(len(line.encode()) for line in raw[:lines_above])
+    end, remarks = _find_end(path, start, dialect, sample, names)
+    spaced_quotes = any(re.search(f"{re.escape(separator)} +{dialect.quote}", line) for line in lines)
+    is_plain = separator != " " and separator.isascii() and not dialect.escape and not spaced_quotes
+    header_line = skipped + (ends[at - 1] if at else 0) + 1
+    may_end_empty = any(len(row) == len(names) and not row[-1].strip() for row in sample)
+    return Layout(
+        dialect,
+        names,
+        header_line,
+        lines_above,
+        start,
+        end,
+        remarks,
+        sample,
+        is_plain,
+        _ends_abruptly(path),
+        may_end_empty,
+    )
+
+
+def _first_lines(path: Path, name: str, extra: int) -> list[str]:
+    lines, size = [], 0
+    for line in bounded_lines(path, name):
+        lines.append(line)
+        size += len(line)
+        if len(lines) >= _SAMPLE_LINES + extra or size > 2 * LONGEST_LINE:
+            break
+    return lines
+
+
+def _check_is_table(lines: Sequence[str], name: str) -> None:
+    start = "".join(lines[:5]).lstrip()[:200].lower()
+    kinds = {"JSON": r'\[\s*\{|\{\s*"', "HTML or XML": r"<(\?xml|!doctype|html|table)", "PDF": "%pdf-"}
+    for kind, pattern in kinds.items():
+        if re.match(pattern, start):
+            raise SurvdbError(f"{name} holds {kind}, which survdb does not read. Export it as CSV or Parquet.")
+
+
+def _sample(dialect: Dialect, lines: Sequence[str], name: str) -> tuple[list[int], list[list[str]]]:
+    try:
+        records = list(dialect.records(lines))
+    except csv.Error:
+        raise SurvdbError(f"{name} has a quote in its first lines that is never closed. Mend it.") from None
+    return [end for end, _ in records], [row for _, row in records]
+
+
+def _find_separator(lines: Sequence[str], name: str) -> str:
+    def score(separator: str) -> tuple[bool, bool, float, int]:
+        rows = [row for row in _sample(Dialect(separator), lines, name)[1] if filled(row)]
+        widths = Counter(len(row) for row in rows if len(row) > 1)
+        if not widths:
+            return False, False, 0, 0
+        width, count = max(widths.items(), key=lambda pair: pair[::-1])
+        # Decimal commas split the rows evenly too, but not the header.
+        header = rows[find_header(rows, name)]
+        splits_header = abs(len(header) - width) <= 1 < len(header) and not re.search("[0-9]$", header[0])
+        is_clean = not any(other in cell for cell in header for other in ";\t|" if other != separator)
+        return splits_header and is_clean, count * 2 > len(rows), round(count / len(rows), 1), width
+
+    text = "".join(lines)
+    for candidates in (_SEPARATORS, _RARE_SEPARATORS):
+        scores = {separator: score(separator) for separator in candidates if separator in text}
+        best = max(scores, key=scores.__getitem__, default=None)
+        if best and (scores[best][1] or (scores[best][0] and candidates is _SEPARATORS)):
+            return best
+    return ","
+
+
+def _with_quotes(dialect: Dialect, lines: Sequence[str]) -> Dialect:
+    text, separator = "".join(lines), re.escape(dialect.separator)
+    if re.match(f"'[^']*'{separator} ?'", text):
+        return replace(dialect, quote="'")
+    return replace(dialect, escape="\\") if re.search(rf'\\"(?!"|{separator}|\r|\n|$)', text) else dialect
+
+
+def _with_unnamed(names: list[str], sample: Sequence[Sequence[str]]) -> list[str]:
+    """Allow for a separator that ends each row or only the header."""
+    widths = Counter(map(len, sample))
+    width = max(widths, key=widths.__getitem__, default=len(names))
+    rows = [row for row in sample if len(row) == width]
+    if width > len(names) and not any(filled(row[len(names) :]) for row in rows):
+        return names + [""] * (width - len(names))
+    return names[:width] if not any(names[width:]) else names
+
+
+def _has_row_names(lines: Sequence[str], separator: str) -> bool:
+    """R's write.table starts each row with a quoted number, for which the header has no field."""
+    return all(re.match(f'"[0-9]+"{re.escape(separator)}', line) for line in lines)
+
+
+def _ends_abruptly(path: Path) -> bool:
+    """A cut in the last field leaves no other trace. Short files are typed, and often end so."""
+    with open(path, "rb") as file:
+        return file.seek(-1, os.SEEK_END) > _TAIL_BYTES and file.read() not in b"\r\n\x1a"
+
+
+def _find_end(
+    path: Path, start: int, dialect: Dialect, sample: Sequence[Sequence[str]], names: Sequence[str]
+) -> tuple[int, int]:
+    """The byte at which the records end, and how many lines of remarks follow."""
+    size = path.stat().st_size
+    with open(path, "rb") as file:
+        file.seek(max(start, size - _TAIL_BYTES))
+        lines = file.read().splitlines(keepends=True)[size - _TAIL_BYTES > start :][-_SAMPLE_LINES:]
+    texts = [line.decode(errors="replace").replace("\x1a", "") for line in lines]
+    rows = [next(dialect.records([text]), (0, []))[1] for text in texts]
+    count = count_footer(rows, sample, len(names), next(iter(names), ""))
+    footer = slice(len(lines) - count, None)
+    # A line with an odd quote is the end of a cell that has line breaks in it.
+    if any(text.count(dialect.quote) % 2 for text in texts[footer]):
+        return size, 0
+    return size - sum(map(len, lines[footer])), sum(bool(filled(row)) for row in rows[footer])

@@ -1,0 +1,62 @@
+"""What the rest of survdb knows about an input, whatever its format."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from types import MappingProxyType
+
+from survdb.database.connection import Database
+from survdb.errors import SurvdbError
+from survdb.readers.value_labels import Labels, labelled_sql
+
+# Every row carries where it came from, for messages and --rejects. Unused, they cost nothing.
+FILE_COLUMN = "__file"
+ROW_COLUMN = "__row"  # from 1 in each file, below the header; empty rows count
+
+
+@dataclass(frozen=True)
+class Rows:
+    """A query that gives the columns asked for under their own names, with FILE_COLUMN and ROW_COLUMN."""
+
+    sql: str
+    # Reason to an SQL condition that is true where a value could not be read. Such a row is impossible.
+    faults: Mapping[str, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    # Column to a short phrase on how it was read, such as "dates, day first (%d/%m/%Y)".
+    readings: Mapping[str, str] = field(default_factory=dict)
+    # Columns that are mostly dates; the rest is other text, or user-missing. Among `times`, the rest are faults.
+    near_dates: tuple[str, ...] = ()
+    partial_dates: tuple[str, ...] = ()  # columns in which --partial-dates chose some days
+
+
+class Extract(ABC):
+    """An opened input."""
+
+    db: Database
+    columns: tuple[str, ...]
+    is_local = True  # whether the people are in `db`; if not, only `aggregate` reaches them
+    facts: Mapping[str, str] = MappingProxyType({})  # format, encoding, separator and the like
+    value_labels: Mapping[str, Labels] = MappingProxyType({})  # by column
+
+    @abstractmethod
+    def read(self, columns: Sequence[str], times: Sequence[str] = ()) -> Rows:
+        """Typed rows of `columns`, in the input's order. Those among them in `times` are dates or numbers."""
+
+    def with_outcomes(self, columns: Sequence[str]) -> "Extract":
+        """The same input, knowing which columns say how a spell ended. Only an event history needs to."""
+        return self
+
+    def labelled(self, column: str) -> str:
+        """SQL for a column as a stratum: its value labels, where it has them. `read` gives the codes."""
+        return labelled_sql(column, self.value_labels.get(column, {}))
+
+    def aggregate(self, table: str, sql: str, lookups: Sequence[str] = ()) -> None:
+        """Run a query that reads people, where they are, and keep its few rows as a table of `db`.
+
+        `lookups` names the small tables of `db` that the query joins.
+        """
+        self.db.store(table, sql)
+
+    def require_local(self, work: str) -> None:
+        if not self.is_local:
+            raise SurvdbError(f"{work} cannot run on Spark. Export the rows to Parquet and use --engine duckdb.")

@@ -1,0 +1,120 @@
+"""The options that settle how a file is read."""
+
+import codecs
+from dataclasses import dataclass
+from typing import TypedDict
+
+from survdb.common.names import Names, Pairs, as_list, as_pairs
+from survdb.errors import SurvdbError, listing, one_of
+from survdb.readers.date_rules import DateRules, Origin, date_rules
+
+_SEPARATORS = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "pipe": "|", "space": " "}
+_DECIMALS = {".": ".", ",": ",", "point": ".", "comma": ","}
+
+
+class ReadOptions(TypedDict, total=False):
+    date_format: str | None
+    date_origin: Origin | None
+    date_parts: Pairs
+    partial_dates: str | None
+    latest_year: int | None
+    time_zone: str | None
+    missing: Names
+    decimal: str | None
+    separator: str | None
+    encoding: str | None
+    header_row: int | None
+    sheet: str | int | None
+    table: str | None
+    query: str | None
+    engine: str | None
+    spark_remote: str | None
+
+
+@dataclass(frozen=True)
+class Settings:
+    """ReadOptions, checked."""
+
+    dates: DateRules
+    date_parts: dict[str, str]
+    time_zone: str | None
+    missing: tuple[str, ...]
+    decimal: str | None
+    separator: str | None
+    encoding: str | None
+    header_row: int | None
+    sheet: str | None
+    table: str | None
+    query: str | None
+
+
+def checked(options: ReadOptions) -> Settings:
+    decimal, header_row, sheet = options.get("decimal"), options.get("header_row"), options.get("sheet")
+    if header_row is not None and header_row < 1:
+        raise SurvdbError(f"--header-row cannot be {header_row}. Lines count from 1.")
+    if options.get("table") and options.get("query"):
+        raise SurvdbError("--table and --query both say what to read. Give one of them.")
+    date_parts = as_pairs(options.get("date_parts"), "--date-parts", "NAME=YEAR,MONTH,DAY")
+    return Settings(
+        dates=date_rules(
+            options.get("date_format"),
+            options.get("date_origin"),
+            options.get("partial_dates"),
+            options.get("latest_year"),
+        ),
+        date_parts={name: ",".join(as_list(parts)) for name, parts in date_parts.items()},
+        time_zone=options.get("time_zone"),
+        missing=tuple(word.strip() for text in as_list(options.get("missing")) for word in text.split(",")),
+        decimal=decimal and _DECIMALS[one_of("--decimal", decimal, tuple(_DECIMALS))],
+        separator=_separator(options.get("separator")),
+        encoding=_encoding(options.get("encoding")),
+        header_row=header_row,
+        sheet=None if sheet is None else str(sheet),
+        table=options.get("table"),
+        query=options.get("query"),
+    )
+
+
+def reads_on_spark(source: object, options: ReadOptions) -> bool:
+    """Whether Spark is to read the source. Refuses the options that the engine would have to ignore."""
+    if type(source).__module__.startswith("pyspark.pandas"):
+        raise SurvdbError("A pandas-on-Spark frame would bring all its rows here. Give frame.to_spark() instead.")
+    is_frame = type(source).__module__.startswith("pyspark.") and hasattr(type(source), "sparkSession")
+    engine = one_of("--engine", options.get("engine") or ("spark" if is_frame else "duckdb"), ("duckdb", "spark"))
+    if is_frame and (engine != "spark" or options.get("spark_remote")):
+        raise SurvdbError("A Spark DataFrame is read by its own session. Leave out engine and spark_remote.")
+    if engine != "spark":
+        if options.get("spark_remote"):
+            raise SurvdbError("--spark-remote is for Spark. Add --engine spark, or leave it out.")
+        return False
+    given = [name for name, value in options.items() if value is not None and name not in ("engine", "spark_remote")]
+    if given:
+        flags = listing([f"--{name.replace('_', '-')}" for name in given])
+        raise SurvdbError(
+            f"Spark reads typed columns as they are, so it cannot take {flags}. "
+            "Prepare the columns in a view or a DataFrame, and name that as the input."
+        )
+    return True
+
+
+def separator_name(separator: str) -> str:
+    return next((name for name, each in _SEPARATORS.items() if each == separator), separator)
+
+
+def _separator(given: str | None) -> str | None:
+    if given is None:
+        return None
+    separator = _SEPARATORS.get(given.lower(), given)
+    if len(separator) != 1 or separator in '"\r\n\0' or separator.isalnum():
+        raise SurvdbError(f"--separator cannot be {given!r}. Give one character, or tab or space.")
+    return separator
+
+
+def _encoding(given: str | None) -> str | None:
+    if given is None:
+        return None
+    try:
+        "a".encode(given)
+        return codecs.lookup(given).name
+    except (LookupError, ValueError):
+        raise SurvdbError(f"--encoding cannot be {given!r}. Give a name such as utf-8, cp1252 or latin2.") from None

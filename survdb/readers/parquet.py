@@ -1,0 +1,81 @@
+"""What Parquet files hold, from their metadata alone."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+
+from survdb.database.connection import Database
+from survdb.database.templates import step
+from survdb.errors import SurvdbError
+from survdb.readers.column_types import ZONED_TYPES
+from survdb.readers.parts import Part, check_width
+from survdb.readers.scan import exact_paths
+
+# For each column in order: its name, its SQL type and, for an instant, its zone; for a pandas period, its dtype.
+Schema = tuple[tuple[str, str, str | None], ...]
+
+
+def parquet_scan(paths: Sequence[Path]) -> str:
+    """The files must have one schema."""
+    # Only with union_by_name does DuckDB know the range of a column over several files, which halves the engine's time.
+    several = ", union_by_name = true" * (len(paths) > 1)
+    return f"read_parquet({exact_paths(paths)}, hive_partitioning = false{several})"
+
+
+def schemas(db: Database, parts: Sequence[Part], paths: Sequence[Path]) -> list[Schema]:
+    """The schema of each file. DuckDB would take the first file's for all, and round doubles to its integers."""
+    layouts = [0]
+    if len(paths) > 1:
+        found = dict(db.rows(step("readers/parquet_layouts", paths=exact_paths(paths))))
+        by_path = {Path(name): layout for name, layout in found.items()}
+        layouts = [by_path.get(path.absolute(), -k) for k, path in enumerate(paths, 1)]
+    described: dict[int, dict[str, str]] = {}
+    result, periods = [], None
+    for part, path, layout in zip(parts, paths, layouts, strict=True):
+        if layout not in described:
+            try:
+                described[layout] = db.types(f"FROM {parquet_scan([path])}")
+            except SurvdbError as error:
+                raise SurvdbError(f"{part.name} cannot be read as Parquet. {error}") from None
+            check_width(len(described[layout]), part.name)
+        types = described[layout]
+        zones = _zones(path) if ZONED_TYPES.intersection(types.values()) else {}
+        if "BIGINT" in types.values():
+            periods = _periods(db, paths) if periods is None else periods
+            zones |= {name: dtype for name, dtype in periods.get(path.absolute(), ()) if types.get(name) == "BIGINT"}
+        result.append(tuple((name, sql_type, zones.get(name)) for name, sql_type in types.items()))
+    return result
+
+
+def _periods(db: Database, paths: Sequence[Path]) -> dict[Path, list[tuple[str, str]]]:
+    """By file, the names and dtypes of pandas periods, which Parquet itself shows as plain integers."""
+    found = db.rows(step("readers/parquet_periods", paths=exact_paths(paths)))
+    return {
+        Path(file): [
+            (str(column.get("field_name")), column["numpy_type"])
+            for column in json.loads(text)["columns"]
+            if str(column.get("numpy_type")).startswith("period[")
+        ]
+        for file, text in found
+    }
+
+
+def period_column(sql: str, dtype: str, column: str) -> tuple[str, str]:
+    """The SQL and the type of a pandas period, which is stored as a count of periods since 1970."""
+    if dtype == "period[D]":
+        return f"(DATE '1970-01-01' + CAST({sql} AS INTEGER))", "DATE"
+    if dtype == "period[M]":
+        return f"strftime(DATE '1970-01-01' + to_months(CAST({sql} AS INTEGER)), '%Y-%m')", "VARCHAR"
+    if dtype in ("period[Y-DEC]", "period[A-DEC]"):
+        return f"({sql} + 1970)", "BIGINT"
+    raise SurvdbError(
+        f"The column {column!r} holds pandas periods of the type {dtype}, and only days, months and calendar years "
+        "are read from a file. Save it as dates, with .dt.to_timestamp(), or as text."
+    )
+
+
+def _zones(path: Path) -> dict[str, str | None]:
+    """Parquet itself only knows UTC; the zone's name is in what Arrow adds to the file."""
+    import pyarrow.parquet as pq
+
+    return {field.name: getattr(field.type, "tz", None) for field in pq.read_schema(path)}

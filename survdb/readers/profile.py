@@ -1,0 +1,126 @@
+"""What the texts of a column look like, over the whole input."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from survdb.database.connection import Database
+from survdb.database.templates import literal, step
+from survdb.readers.scan import fresh_name
+
+# In a column of dates or numbers these mean no value. "Unknown" and "?" do not: there may be a death behind them.
+MISSING_WORDS = (
+    "na",
+    "n/a",
+    "#n/a",
+    "<na>",
+    "n.a.",
+    "nan",
+    "nat",
+    "null",
+    "(null)",
+    "none",
+    "\\n",
+    ".",
+    "..",
+    "-",
+    "--",
+    "–",
+    "—",
+)
+NUMBER_SHAPES = frozenset({"integer", "code", "spaced", "point", "comma", "point or group", "comma or group"})
+
+# A column with this many different texts in its first rows has too many to be worth counting each.
+_FIRST_ROWS = 200_000
+_MOST_COUNTED = 120_000
+
+
+@dataclass(frozen=True)
+class Shape:
+    """The texts of one shape: see sql/readers/profile.sql."""
+
+    rows: int
+    fewest_places: int
+    most_places: int
+    ends_in_zero: bool
+    has_fraction: bool
+    longest: int
+    is_plain: bool
+    has_exponent: bool
+
+
+@dataclass(frozen=True)
+class Profile:
+    column: str
+    texts: str  # a query: `text`, which is trimmed, and `n`, its rows; without the missing ones
+    shapes: Mapping[str, Shape]
+    text: str  # SQL for a row's text, trimmed; NULL if it is empty, or named by --missing
+    value: str  # the same, and NULL for the usual words for a missing value
+
+    def count(self, shapes: frozenset[str] | set[str] | None = None) -> int:
+        return sum(shape.rows for name, shape in self.shapes.items() if shapes is None or name in shapes)
+
+    @property
+    def is_numeric(self) -> bool:
+        return bool(self.shapes) and self.shapes.keys() <= NUMBER_SHAPES
+
+
+def profile_columns(db: Database, rows: str, texts: Mapping[str, str], missing: Sequence[str]) -> dict[str, Profile]:
+    """`texts` maps each column to its SQL in `rows`."""
+    if not texts:
+        return {}
+    db.run(step("readers/macros"))
+    columns = [{"number": k, "sql": sql} for k, sql in enumerate(texts.values())]
+    variety = db.rows(step("readers/variety", rows=rows, columns=columns, first=_FIRST_ROWS))[0]
+    table = fresh_name("texts")
+    few = [column for column, count in zip(columns, variety, strict=True) if count < _MOST_COUNTED]
+    if few:
+        db.store(table, "UNION ALL\n".join(step("readers/counted_texts", rows=rows, **column) for column in few))
+    sources = [
+        f"SELECT raw, n FROM {table} WHERE number = {column['number']}"
+        if column in few
+        else f"SELECT {column['sql']} AS raw, 1 AS n FROM ({rows}) AS input"
+        for column in columns
+    ]
+    parts = [f"SELECT number, raw, n FROM {table}"] * bool(few)
+    parts += [
+        step("readers/varied_texts", number=k, texts=sql, given=_words(missing))
+        for k, sql in enumerate(sources)
+        if columns[k] not in few
+    ]
+    words = _words(MISSING_WORDS)
+    given = _words(["", *missing])
+    found = db.rows(step("readers/profile", texts="\nUNION ALL\n".join(parts), words=words, given=given))
+    profiles = {}
+    for k, (column, sql) in enumerate(texts.items()):
+        own = [row[1:] for row in found if row[0] == k]
+        shapes = {name: Shape(*figures) for name, _, *figures in own}
+        # Trimming and looking for words cost as much as parsing, so each is done only where it changes something.
+        is_padded = any(padded for _, padded, *_ in own)
+        cleaned = _Cleaning(is_padded, given if "empty" in shapes else None, words if "missing" in shapes else None)
+        profiles[column] = Profile(
+            column,
+            f"SELECT {cleaned.value('raw')} AS text, n FROM ({sources[k]}) WHERE text IS NOT NULL",
+            {name: shape for name, shape in shapes.items() if name not in ("empty", "missing")},
+            cleaned.text(sql),
+            cleaned.value(sql),
+        )
+    return profiles
+
+
+@dataclass(frozen=True)
+class _Cleaning:
+    is_padded: bool
+    given: str | None
+    words: str | None
+
+    def text(self, raw: str) -> str:
+        text = f"unpadded({raw})" if self.is_padded else raw
+        return f"CASE WHEN lower({text}) NOT IN ({self.given}) THEN {text} END" if self.given else text
+
+    def value(self, raw: str) -> str:
+        text = self.text(raw)
+        return f"CASE WHEN lower({text}) NOT IN ({self.words}) THEN {text} END" if self.words else text
+
+
+def _words(words: Sequence[str]) -> str:
+    return ", ".join(literal(word.lower()) for word in words)

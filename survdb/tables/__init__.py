@@ -1,0 +1,1 @@
+"""Tables of cells: how they are read, re-banded, summed and totalled."""

@@ -1,0 +1,211 @@
+"""Reads band labels as publishers write them: `<1`, `5-9`, `85 and over`, `[0,5)`, or bare lower edges.
+
+A label means little alone: 5-10 ends at 10 beside 10-15, and at 11 beside 11-15. So a table's labels are read together.
+"""
+
+import datetime
+import enum
+import itertools
+import math
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+
+from survdb.engine.person_time import dates
+from survdb.engine.spells.checks import OLDEST_AGE
+from survdb.tables.counts.bands import Band
+
+Label = tuple[str | None, str | None]  # the texts of the column of labels or lower edges, and of the upper edges
+
+
+class NoBand(enum.Enum):
+    TOTAL = enum.auto()
+    UNKNOWN = enum.auto()
+    UNREADABLE = enum.auto()
+
+
+# In the part of regular expressions that Python and DuckDB share.
+TOTAL_WORDS = (
+    r"(grand |sub-?)?totals?|total .*|.* total|all|all[ _-].*|both|both[ _]sexes|overall|persons|combined|i alt|totalt"
+    r"|insgesamt|ensemble|totale|totaal"
+)
+_UNKNOWN = re.compile(r"unk|unknown( age)?|age unknown|not (stated|known|specified)|unspecified|unstated|missing|ns")
+_PER_YEAR = {"d": 365.25, "w": 365.25 / 7, "m": 12.0, "y": 1.0}
+_AMOUNT = r"(-?\d{1,9}(?:\.\d+)?(?:e-\d+)?) ?(days?|d|weeks?|w|months?|m|years?(?: old)?|yrs?|y)?"
+_RANGE = re.compile(rf"{_AMOUNT} ?(?:-|to|_|\.\.) ?(<|under )? ?{_AMOUNT}")
+_INTERVAL = re.compile(rf"[\[(]{_AMOUNT}, ?(?:{_AMOUNT}|inf)([\])])")
+_BELOW = re.compile(rf"(?:<|under|less than|below|_lt) ?{_AMOUNT}")
+_UP_TO = re.compile(rf"(?:<=|≤) ?{_AMOUNT}")
+_FROM = re.compile(rf"{_AMOUNT} ?(?:\+|plus|(?:and|or|&) (?:over|older|above|more|up))(?: years?| yrs?)?")
+_AT_LEAST = re.compile(rf"(?:>=|≥|_ge) ?{_AMOUNT}")
+_ABOVE = re.compile(rf"(?:>|over|above) ?{_AMOUNT}")
+_EDGE = re.compile(rf"{_AMOUNT} ?-?")
+_DATE = re.compile(r"(\d{4}-\d\d-\d\d)(?: 00:00:00)?")
+
+
+@dataclass(frozen=True)
+class _Written:
+    """What one label says, in years."""
+
+    lower: float
+    upper: float | None = None  # None: a bare edge. Infinity: open
+    past_upper: float | None = None  # where the band ends if it includes the written upper end
+    past_lower: float | None = None  # for "over 85": where the band starts if 85 belongs to the one before
+    runs_on: bool = False  # for "85-", which is no single year
+
+
+def read_labels(
+    scale: str, labels: Collection[Label], *, paired: bool, single_years: bool = False
+) -> dict[Label, Band | NoBand]:
+    """The band of each of one table's labels. `paired` says that it has a column of upper edges."""
+    found: dict[Label, Band | NoBand] = {}
+    written: dict[Label, _Written] = {}
+    dated: dict[Label, Band] = {}
+    for label in labels:
+        lower, upper = (_plain(text) for text in label)
+        if re.fullmatch(TOTAL_WORDS, lower):
+            found[label] = NoBand.TOTAL
+        elif _UNKNOWN.fullmatch(lower):
+            found[label] = NoBand.UNKNOWN
+        elif scale == "period" and (band := _dates(lower, upper)):
+            dated[label] = band
+        elif (each := _pair(lower, upper) if paired else _label(lower, scale)) and _is_possible(scale, each):
+            written[label] = each
+        else:
+            found[label] = NoBand.UNREADABLE
+    found |= _settle(scale, written, paired, single_years)
+    found |= dated if paired else _between_dates(dated)
+    return found
+
+
+def is_bare(label: Label) -> bool:
+    """Whether a label gives only a lower edge."""
+    text = _plain(label[0])
+    return bool(_EDGE.fullmatch(text) or _DATE.fullmatch(text))
+
+
+def _plain(text: str | None) -> str:
+    text = " ".join(re.sub("[‐-―−]", "-", text or "").casefold().split())
+    return re.sub(r"^(?:age[sd]? ?(?=[\d<>])|y(?=\d|_lt|_ge))", "", text)
+
+
+def _years(number: str, unit: str | None, more: int = 0) -> float:
+    return (float(number) + more) / _PER_YEAR[(unit or "y")[0]]
+
+
+def _next(number: str, unit: str | None) -> float | None:
+    """One unit on from a whole number."""
+    return _years(number, unit, 1) if float(number) % 1 == 0 else None
+
+
+def _label(text: str, scale: str) -> _Written | None:
+    if found := _RANGE.fullmatch(text):
+        lower, lower_unit, below, upper, unit = found.groups()
+        if scale == "period" and len(lower) == 4 and len(upper) == 2 and (lower + upper).isdigit():
+            if int(upper) <= 12 and (int(upper) - int(lower)) % 100 not in (2, 4, 9):
+                return None  # a month, as in 2020-03, rather than a run of 3, 5 or 10 years
+            upper = str(int(lower) + (int(upper) - int(lower)) % 100)
+        return _Written(_years(lower, lower_unit or unit), _years(upper, unit), None if below else _next(upper, unit))
+    if found := _INTERVAL.fullmatch(text):
+        both_ends = text[0] + found[5] == "[]" and found[3]
+        end = _years(found[3], found[4]) if found[3] else math.inf
+        return _Written(_years(found[1], found[2]), end, _next(found[3], found[4]) if both_ends else None)
+    if found := _BELOW.fullmatch(text):
+        return _Written(0.0, _years(found[1], found[2]))
+    if found := _UP_TO.fullmatch(text):
+        return _Written(0.0, _years(found[1], found[2]), _next(found[1], found[2]))
+    if found := _FROM.fullmatch(text) or _AT_LEAST.fullmatch(text):
+        return _Written(_years(found[1], found[2]), math.inf)
+    if found := _ABOVE.fullmatch(text):
+        return _Written(_years(found[1], found[2]), math.inf, past_lower=_next(found[1], found[2]))
+    found = _EDGE.fullmatch(text)
+    return _Written(_years(found[1], found[2]), runs_on=scale != "period" and text[-1] == "-") if found else None
+
+
+def _pair(lower: str, upper: str) -> _Written | None:
+    first, last = _EDGE.fullmatch(lower), _EDGE.fullmatch(upper)
+    if first and upper in ("", "inf", "+"):
+        return _Written(_years(first[1], first[2]), math.inf)
+    if first and last:
+        return _Written(_years(first[1], first[2]), _years(last[1], last[2]), _next(last[1], last[2]))
+    return None
+
+
+def _is_possible(scale: str, each: _Written) -> bool:
+    end = each.lower if each.upper in (None, math.inf) else each.upper
+    assert end is not None
+    if each.upper is not None and (each.past_upper or each.upper) <= each.lower:
+        return False
+    if scale == "period":
+        return each.lower >= 1000 and end < 3000
+    return scale != "age" or 0 <= each.lower <= OLDEST_AGE
+
+
+def _settle(scale: str, written: Mapping[Label, _Written], paired: bool, single_years: bool) -> dict[Label, Band]:
+    starts = {each.lower for each in written.values() if not each.past_lower}
+    ends = _range_ends([each for each in written.values() if each.upper is not None], starts, paired)
+    lowers = {
+        each: each.past_lower
+        if each.past_lower and (each.past_lower in ends.values() or each.lower in starts)
+        else each.lower
+        for each in written.values()
+    }
+    following = dict(itertools.pairwise(sorted(set(lowers.values()))))
+    # Beside ranges, as in 0, 1-4, 5-9, a bare number is one year.
+    single_years |= any(each.past_upper and each.lower for each in written.values())
+    steps = [later - earlier for earlier, later in following.items()]
+    single_years |= scale == "period" and min(steps, default=1) == 1
+    bands = {}
+    for label, each in written.items():
+        lower, upper = lowers[each], ends.get(each)
+        if upper is None and single_years and not each.runs_on:
+            lower, upper = float(math.floor(lower)), math.floor(lower) + 1.0
+        elif upper is None:
+            upper = following.get(lower, lower + steps[-1] if scale == "period" else math.inf)
+        bands[label] = Band(lower, None if upper == math.inf else upper)
+    return bands
+
+
+def _range_ends(ranges: Collection[_Written], starts: Collection[float], paired: bool) -> dict[_Written, float | None]:
+    """Whether each range includes its written end. Its neighbour tells, or else the habit of the others."""
+    includes: dict[_Written, bool] = {}
+    for each in ranges:
+        if each.past_upper is None or each.upper is None:
+            continue
+        if each.upper == each.lower:
+            includes[each] = True
+        elif each.upper in starts:
+            includes[each] = False
+        # Saved tables leave out empty cells, so 50 to 51 may be followed by 52 to 53.
+        elif each.past_upper in starts and not (paired and each.upper - each.lower <= 1):
+            includes[each] = True
+    votes = list(includes.values())
+    if paired:
+        habit = bool(votes) and all(votes)
+        includes = {each: True for each in includes if each.upper == each.lower}
+    else:
+        habit = 2 * sum(votes) >= len(votes)
+    return {each: each.past_upper if each.past_upper and includes.get(each, habit) else each.upper for each in ranges}
+
+
+def _dates(lower: str, upper: str) -> Band | None:
+    first, last = _DATE.fullmatch(lower), _DATE.fullmatch(upper)
+    if not first or (upper and not last):
+        return None
+    try:
+        start, end = datetime.date.fromisoformat(first[1]), datetime.date.fromisoformat(last[1]) if last else None
+    except ValueError:
+        return None
+    return Band(start, end) if end is None or start < end else None
+
+
+def _between_dates(dated: Mapping[Label, Band]) -> dict[Label, Band | NoBand]:
+    """Dates as lower edges. The last band is as long as the one before it."""
+    starts = sorted({band.lower for band in dated.values() if isinstance(band.lower, datetime.date)})
+    if len(starts) < 2:
+        return dict.fromkeys(dated, NoBand.UNREADABLE)
+    before, last = starts[-2:]
+    months = (last.year - before.year) * 12 + last.month - before.month
+    end = dates.add_months(last, months) if before.day == last.day else last + (last - before)
+    following: dict[object, datetime.date] = dict(itertools.pairwise([*starts, end]))
+    return {label: Band(band.lower, following[band.lower]) for label, band in dated.items()}

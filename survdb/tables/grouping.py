@@ -1,0 +1,70 @@
+"""Groups the rows of a small table by key columns, such as the strata of a person-time table."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import ArrayLike, NDArray
+
+from survdb.common.arrays import Floats, row_numbers, with_columns
+
+Positions = NDArray[np.intp]
+
+
+@dataclass(frozen=True)
+class Groups:
+    """Groups are numbered from 0 in the order of their keys. An empty key is a value of its own, and comes last."""
+
+    table: pa.Table
+    columns: tuple[str, ...]
+    index: Positions  # the group of each row
+    first: Positions  # the first row of each group
+
+    def __len__(self) -> int:
+        return len(self.first)
+
+    def sum(self, values: ArrayLike) -> Floats:
+        """The total in each group of a value for each row."""
+        return np.bincount(self.index, np.asarray(values, dtype=np.float64), len(self)).astype(np.float64)
+
+    def rows(self) -> list[Positions]:
+        """The rows of each group, in the table's order."""
+        ends = np.cumsum(np.bincount(self.index, minlength=len(self)))
+        return np.split(np.argsort(self.index, kind="stable"), ends)[:-1]
+
+    def keyed(self, columns: Mapping[str, ArrayLike | pa.Array], groups: ArrayLike | None = None) -> pa.Table:
+        """A table of the keys and then `columns`: a row for each group, or for each number in `groups`."""
+        rows = self.first if groups is None else self.first[np.asarray(groups, dtype=np.intp)]
+        return with_columns(take(self.table, rows, self.columns), columns)
+
+    def label(self, group: int) -> str:
+        """A group as a message names it, such as "sex = F, region = 12"."""
+        values = {column: self.table[column][int(self.first[group])].as_py() for column in self.columns}
+        pairs = (f"{column} = {'(empty)' if value is None else value}" for column, value in values.items())
+        return ", ".join(pairs) or "the table"
+
+
+def group_rows(table: pa.Table, columns: Sequence[str]) -> Groups:
+    """With no columns, all the rows are one group. A table with no rows has no groups."""
+    index = np.zeros(len(table), dtype=np.intp)
+    for column in columns:
+        ranks = _ranks(table[column])
+        index = np.unique(index * (ranks.max(initial=0) + 1) + ranks, return_inverse=True)[1]
+    return Groups(table, tuple(columns), index, np.unique(index, return_index=True)[1])
+
+
+def take(table: pa.Table, rows: ArrayLike, columns: Sequence[str]) -> pa.Table:
+    """Those rows of those columns. Even with no columns, the table has that many rows, ready for `with_columns`."""
+    indices = row_numbers(rows)
+    if not columns:
+        return pa.Table.from_arrays([indices], ["row"]).select([])
+    return table.select(list(columns)).take(indices)
+
+
+def _ranks(column: pa.ChunkedArray) -> Positions:
+    # NaN equals nothing, not even itself, so it joins the empty values.
+    values = [value if value == value else None for value in column.to_pylist()]
+    known = sorted({value for value in values if value is not None})
+    rank = {value: position for position, value in enumerate([*known, None])}
+    return np.fromiter((rank[value] for value in values), np.intp, len(values))

@@ -1,0 +1,1 @@
+"""Standard populations and reference rates."""

@@ -1,0 +1,148 @@
+"""Standard populations, built in or the user's own, and how they are matched to a table's age bands."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from survdb.common.metadata import Edge
+from survdb.errors import SurvdbError, listing, suggestion
+from survdb.tables.counts.bands import Band, as_breaks, position, shown
+from survdb.tables.counts.columns import find_band_columns
+
+_WEIGHT_NAMES = ("weight", "weights", "standard", "std_pop", "stdpop", "population", "pop", "person_years", "w")
+
+
+@dataclass(frozen=True)
+class Standard:
+    """Weights of consecutive age bands. A last edge of None is an open band."""
+
+    name: str
+    edges: tuple[Edge, ...]
+    weights: tuple[float, ...]
+
+    @property
+    def shares(self) -> np.typing.NDArray[np.float64]:
+        """The weights, scaled to add up to 1."""
+        return np.array(self.weights, dtype=np.float64) / math.fsum(self.weights)
+
+    @property
+    def bands(self) -> list[Band]:
+        return [Band(lower, upper) for lower, upper in itertools.pairwise(self.edges) if lower is not None]
+
+    def matched(self, edges: Sequence[Edge]) -> "Standard":
+        """The standard on the edges that it shares with a table, over the ages that both cover.
+
+        Each band of the result is one of the table's, whose weights are added, or one of the standard's, into
+        which the table's bands must be pooled. Nothing is ever divided.
+        """
+        own, theirs = ([position("age", edge) for edge in each] for each in (self.edges, edges))
+        first, last = max(own[0], theirs[0]), min(own[-1], theirs[-1])
+        if first >= last:
+            raise SurvdbError(
+                f"The standard {self.name} covers the ages {as_breaks(self.edges)}, and none of the table's, "
+                f"{as_breaks(edges)}."
+            )
+        shared = [at for at in own if at in theirs]
+        for lower, upper in itertools.pairwise(sorted({first, *shared, last})):
+            both_cut = all(any(lower < at < upper for at in each) for each in (own, theirs))
+            if both_cut or lower not in shared or upper not in shared:
+                raise self._misaligned(edges, lower, upper)
+        cuts = [own.index(at) for at in shared]
+        weights = tuple(math.fsum(self.weights[start:stop]) for start, stop in itertools.pairwise(cuts))
+        if not any(weights):
+            raise SurvdbError(f"The standard {self.name} gives no weight to the ages {as_breaks(edges)}.")
+        return Standard(self.name, tuple(self.edges[cut] for cut in cuts), weights)
+
+    def _misaligned(self, edges: Sequence[Edge], lower: float, upper: float) -> SurvdbError:
+        def strays(these: Sequence[Edge], others: Sequence[Edge]) -> list[str]:
+            known = {position("age", edge) for edge in others}
+            inside = (edge for edge in these if edge is not None and lower <= position("age", edge) <= upper)
+            return [shown(edge) for edge in inside if position("age", edge) not in known]
+
+        sides = (("the table", strays(edges, self.edges)), ("the standard", strays(self.edges, edges)))
+        causes = "; ".join(f"only {whose} has an edge at {listing(found, 4)}" for whose, found in sides if found)
+        theirs = {position("age", edge) for edge in edges}
+        shared = [edge for edge in self.edges if position("age", edge) in theirs]
+        finest = f" Counts in these bands allow {as_breaks(shared)}." if len(shared) > 2 else ""
+        return SurvdbError(
+            f"The age bands do not align with those of the standard {self.name}: {causes}. "
+            f"Choose --age breaks from {as_breaks(self.edges)}, or give a standard of your own.{finest}"
+        )
+
+
+def _built_in(name: str, weights: str, starts: Sequence[int] = range(0, 105, 5)) -> Standard:
+    numbers = tuple(map(float, weights.split()))
+    return Standard(name, (*map(float, starts[: len(numbers)]), None), numbers)
+
+
+_ICSS_AGES = (15, 45, 55, 65, 75)
+BUILT_IN = {
+    standard.name: standard
+    for standard in (
+        _built_in("segi", "12000 10000 9000 9000 8000 8000 6000 6000 6000 6000 5000 4000 4000 3000 2000 1000 500 500"),
+        _built_in(
+            "europe1976", "8000 7000 7000 7000 7000 7000 7000 7000 7000 7000 7000 6000 5000 4000 3000 2000 1000 1000"
+        ),
+        _built_in(
+            "esp2013", "5000 5500 5500 5500 6000 6000 6500 7000 7000 7000 7000 6500 6000 5500 5000 4000 2500 1500 1000"
+        ),
+        _built_in(
+            "nordic2000", "5900 6600 6200 5800 6100 6800 7300 7300 7000 6900 7400 6100 4800 4100 3900 3500 2400 1900"
+        ),
+        _built_in(
+            "who2000",
+            "88569 86870 85970 84670 82171 79272 76073 71475 65877 60379 53681 45484 37187 29590 22092 15195 9097 "
+            "4398 1500 400 50",
+        ),
+        _built_in(
+            "us2000",
+            "13818 55317 72533 73032 72169 66478 64529 71044 80762 81851 72118 62716 48454 38793 34264 31773 26999 "
+            "17842 15508",
+            (0, 1, *range(5, 90, 5)),
+        ),
+        _built_in("icss1", "7 12 23 29 29", _ICSS_AGES),
+        _built_in("icss2", "28 17 21 20 14", _ICSS_AGES),
+        _built_in("icss3", "60 10 10 10 10", _ICSS_AGES),
+    )
+}
+
+
+def open_standard(source: Any) -> Standard:
+    """A built-in standard by its name, or a file or table with age bands and weights, in any row order."""
+    if isinstance(source, Standard):
+        return source
+    if isinstance(source, str) and source.casefold() in BUILT_IN:
+        return BUILT_IN[source.casefold()]
+    if isinstance(source, str) and not Path(source).suffix and not Path(source).exists():
+        raise SurvdbError(f"--standard: {source!r} is no built-in standard or file. {suggestion(source, BUILT_IN)}")
+    return _read_standard(source)
+
+
+def _read_standard(source: Any) -> Standard:
+    from survdb.tables.side_tables import open_side_table
+
+    side = open_side_table(source, "--standard")
+    ages = find_band_columns(side.columns, "age")
+    others = [name for name in side.columns if ages and name not in ages.names]
+    column = others[0] if len(others) == 1 else side.usual(_WEIGHT_NAMES)
+    if ages is None or column is None:
+        raise side.error(
+            "a standard needs the columns age_from, age_to and weight, or age (such as 5-9 or 85+) and weight. "
+            f"This one has {listing(side.columns)}."
+        )
+    weights = side.amounts(column)
+    if np.isnan(weights).any() or not weights.any():
+        raise side.error(f"every row needs a weight in the column {column!r}, and some must be above 0.")
+    rows = sorted(zip(side.bands(ages)[0], weights.tolist(), strict=True), key=lambda row: row[0].lower)
+    for (earlier, _), (later, _) in itertools.pairwise(rows):
+        if earlier == later:
+            raise side.error(f"the ages {later} have more than one row. Keep one weight for each band.")
+        if position("age", earlier.upper) != position("age", later.lower):
+            raise side.error(f"the ages {earlier} are followed by {later}. Each band must start where the last ends.")
+    edges = (*(band.lower for band, _ in rows), rows[-1][0].upper)
+    return Standard(side.name, edges, tuple(weight for _, weight in rows))

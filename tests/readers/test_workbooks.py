@@ -1,0 +1,116 @@
+import re
+import zipfile
+from datetime import date, datetime
+
+import openpyxl
+import pytest
+
+from survdb import SurvdbError
+from survdb.tables.side_tables import open_side_table
+
+ROWS = [["id", "exit", "dose"], ["0042", date(2015, 3, 24), 1.5], [42, datetime(1950, 1, 2, 23, 59), None]]
+EXPECTED = {"id": ["0042", "42"], "exit": [date(2015, 3, 24), date(1950, 1, 2)], "dose": [1.5, None]}
+
+
+@pytest.fixture
+def workbook(tmp_path):
+    def save(change=lambda sheet: None, **sheets):
+        book = openpyxl.Workbook()
+        book.remove(book.active)
+        for title, rows in sheets.items():
+            sheet = book.create_sheet(title)
+            for row in rows:
+                sheet.append(row)
+        change(sheet)
+        book.save(tmp_path / "a.xlsx")
+        return tmp_path / "a.xlsx"
+
+    return save
+
+
+def test_titles_margins_remarks_and_other_sheets(read, workbook):
+    rows = [[None, *row] for row in [[], ["The cohort"], [], *ROWS, [], ["Source: the register"]]]
+    path = workbook(Notes=[["Read me"]], Data=rows)
+    table = read(path, times=["exit"])
+    assert (table, table.extract.facts["sheet"]) == (EXPECTED, "Data")
+    assert read(path, header_row=4) == EXPECTED
+
+
+def test_several_tables_need_a_choice(read, workbook):
+    path = workbook(Old=ROWS[:2], New=ROWS)
+    with pytest.raises(SurvdbError, match=r"Old, New\. Give --sheet"):
+        read(path)
+    assert read(path, sheet="new") == read(path, sheet=2) == EXPECTED
+
+
+def test_errors_and_formulas_without_a_result_are_not_empty_cells(read, workbook):
+    rows = [*ROWS, [1, "#VALUE!", 1], [2, "=B2+1", 1], [3, "#N/A", 1]]
+    rows = [[], *([None, *row] for row in rows)]
+    assert list(read(workbook(Data=rows), times=["exit"]).faults.values()) == [[3, 4]]
+
+
+def test_a_cell_merged_downwards_counts_in_each_row(read, workbook):
+    path = workbook(lambda sheet: sheet.merge_cells("A2:A3"), Data=[["sex", "n"], ["F", 1], [None, 2], [None, 3]])
+    assert read(path)["sex"] == ["F", "F", None]
+
+
+def test_a_line_break_in_a_cell(read, workbook):
+    assert read(workbook(Data=[["a", "b"], ["x\ny", 1], ["z", 2]]))["a"] == ["x\ny", "z"]
+
+
+def test_a_stray_cell_that_would_fill_the_memory_is_refused(read, workbook):
+    with pytest.raises(SurvdbError, match="50,000,000 cells"):
+        read(workbook(lambda sheet: sheet.cell(1_000_000, 16_000, "x"), Data=ROWS))
+
+
+def test_a_workbook_that_is_cut_short(read, workbook):
+    (path := workbook(Data=ROWS)).write_bytes(path.read_bytes()[:-200])
+    with pytest.raises(SurvdbError, match="cut short"):
+        read(path)
+
+
+def test_row_numbers_count_the_empty_rows_of_a_sheet(read, workbook):
+    table = read(workbook(Data=[*ROWS, *[[]] * 250, [7, "soon", 1], [], ["Source: the register"]]), times=["exit"])
+    assert list(table.faults.values()) == [[253]]
+    assert "header: 250 rows" in table.rows.notes[-1]
+
+
+COUNTS = [["Deaths by age"], [], ["Jahr", "age", "d", "pop"], [2020, "80-84", 5, 100], [None, "85-89", 12, 50]]
+COUNTS += [[None, "90+", 3, 20]]
+RATES = ("rates", "--events", "d", "--person-years", "pop")
+
+
+def merging(*ranges):
+    return lambda sheet: [sheet.merge_cells(each) for each in ranges]
+
+
+@pytest.mark.parametrize(("cells", "column"), [("C5:C6", "d"), ("D5:D6", "pop")])
+def test_a_merged_count_makes_its_rows_impossible(cli, workbook, cells, column):
+    path = workbook(merging("A4:A6", cells), Data=COUNTS)
+    for options in ([], ["--define", f"{column}=coalesce({column}, 0)"]):
+        assert re.search(f"'{column}' is a number merged.*2 rows .rows 2, 3", cli(*RATES, path, *options).refusal)
+    assert cli(*RATES, path, "--on-invalid", "drop").numbers("events") == [5]
+
+
+def test_a_merged_number_that_is_a_label_carries_down(cli, read, workbook):
+    run = cli(*RATES, workbook(merging("A4:A6"), Data=COUNTS), "--by", "Jahr")
+    assert [(row["Jahr"], row["events"]) for row in run.rows] == [("2020", "20")]
+    table = read(workbook(merging("A2:A3"), Data=[["Year", "n"], [2020, 1], [None, 2]]))
+    assert (table["Year"], table.faults) == ([2020, 2020], {})
+
+
+def test_a_merged_weight_is_refused(workbook):
+    path = workbook(merging("B3:B4"), Data=[["age", "weight"], ["0-84", 98000], ["85-89", 2000], ["90+", None]])
+    with pytest.raises(SurvdbError, match="'weight' is a number merged"):
+        open_side_table(path, "--standard")
+
+
+def test_a_format_whose_error_cells_cannot_be_seen_says_so(read, workbook, tmp_path):
+    cell = '<table:table-cell office:value-type="string"><text:p>{}</text:p></table:table-cell>'
+    rows = "".join(f"<table:table-row>{''.join(map(cell.format, row))}</table:table-row>" for row in ("ab", "xy"))
+    with zipfile.ZipFile(path := tmp_path / "a.ods", "w") as book:
+        book.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        book.writestr("META-INF/manifest.xml", "<manifest/>")
+        book.writestr("content.xml", f'<document><table:table table:name="Data">{rows}</table:table></document>')
+    assert "#VALUE!" in read(path).rows.notes[0]
+    assert not read(workbook(Data=ROWS)).rows.notes
