@@ -6,7 +6,7 @@ Only the names in `__all__` are public. They load on first use, so that the comm
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from survdb.errors import SurvdbError
+from survdb.errors import SurvdbError, SurvdbWarning
 from survdb.version import __version__
 
 if TYPE_CHECKING:
@@ -37,6 +37,7 @@ __all__ = [
     "Store",
     "StoreBusyError",
     "SurvdbError",
+    "SurvdbWarning",
     "__version__",
     "formulas",
     "init_job",

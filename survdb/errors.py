@@ -1,10 +1,32 @@
-"""The error that users see, and the wording that its messages share."""
+"""The error and the warning that users see, and the wording that their messages share."""
 
+import shlex
 from collections.abc import Iterable, Sequence
 
 
 class SurvdbError(ValueError):
     """Bad input or usage. The message names the cause and the fix."""
+
+
+class SurvdbWarning(UserWarning):
+    """The result may be wrong. The message says why, and what settles it."""
+
+
+WARNING_PREFIX = "Warning: "
+
+
+def warning(text: str) -> str:
+    """A warning, in the form in which it travels among a table's notes and is stored with them."""
+    return WARNING_PREFIX + text
+
+
+def is_warning(note: str) -> bool:
+    return note.startswith(WARNING_PREFIX)
+
+
+def advice(*words: object) -> str:
+    """Options to add to the command, quoted for a shell and on a line of their own, so that they can be pasted."""
+    return "\n  " + shlex.join(map(str, words))
 
 
 def listing(items: Iterable[object], most: int = 12) -> str:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 from survdb.common.atomic import PathLike
 from survdb.common.metadata import Accounting, TableMetadata
 from survdb.common.names import find_column
-from survdb.errors import SurvdbError
+from survdb.errors import SurvdbError, warning
 
 if TYPE_CHECKING:
     import pandas
@@ -29,8 +29,13 @@ class Result:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """What the command line prints to standard error, such as why a value is empty."""
-        return self._metadata.notes
+        """What was done, such as why a value is empty."""
+        return self._metadata.plain_notes
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Why the result may be wrong. A clean, ordinary run has none."""
+        return self._metadata.warnings
 
     @property
     def accounting(self) -> Accounting | None:
@@ -96,7 +101,7 @@ class Result:
         return f"{as_html(self._table, self._metadata, _ROWS_SHOWN)}<p><small>{remarks}</small></p>"
 
     def _remarks(self) -> list[str]:
-        return [*(self.accounting.lines() if self.accounting else []), *self.notes]
+        return [*(self.accounting.lines() if self.accounting else []), *self.notes, *map(warning, self.warnings)]
 
 
 class _Suppressed(Result):

@@ -2,6 +2,7 @@ import contextlib
 import csv
 import io
 import os
+import shlex
 import sys
 from dataclasses import dataclass
 from pathlib import Path
@@ -36,6 +37,12 @@ def reference():
 
 
 @pytest.fixture(scope="session")
+def faults():
+    """Small invented inputs, each in the layout of a real file that was once misread."""
+    return ROOT / "tests" / "faults"
+
+
+@pytest.fixture(scope="session")
 def simulated(tmp_path_factory):
     """A folder with people.parquet and cancer.parquet, of 20,000 people each."""
     folder = tmp_path_factory.mktemp("simulated")
@@ -64,6 +71,17 @@ class Run:
         """The message of a run that was refused."""
         assert self.status == 2, self.err
         return self.err
+
+    @property
+    def warnings(self):
+        """The warnings of a run that succeeded, as one text."""
+        assert self.status == 0, self.err
+        return "".join(self.err.partition("Warning: ")[1:])
+
+    @property
+    def advice(self):
+        """Each set of options that the messages suggest, as a shell would split it."""
+        return [shlex.split(line) for line in self.err.splitlines() if line.startswith("  --")]
 
 
 @pytest.fixture

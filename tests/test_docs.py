@@ -49,7 +49,7 @@ def test_every_command_and_option_is_in_the_reference():
 
 def test_every_public_name_is_in_the_python_reference():
     names = set(survdb.__all__) - {"__version__"}
-    for kind in [getattr(survdb, name) for name in names if not name.endswith("Error")]:
+    for kind in [getattr(survdb, name) for name in names if not name.endswith(("Error", "Warning"))]:
         names |= {name for name in dir(kind) if inspect.isclass(kind) and not name.startswith("_")}
     assert names - set(re.findall(r"`(\w+)[`(]", (ROOT / "docs/python.md").read_text("utf-8"))) == set()
     assert set(survdb.formulas.__all__) - {"Rate", "Comparison"} <= set(

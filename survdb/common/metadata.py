@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from survdb.errors import SurvdbError, counted
+from survdb.errors import WARNING_PREFIX, SurvdbError, counted, is_warning
 
 Edge = float | datetime.date | None
 
@@ -55,7 +55,7 @@ class TableMetadata:
     # The one of the strata whose levels share their person-time, which is never summed across it.
     cause: str | None = None
     options: Mapping[str, Any] = field(default_factory=dict)
-    notes: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()  # with the warnings among them: see `errors.warning`
     accounting: Accounting | None = None
     # Strata whose levels have the same person-time, and so may be causes that nobody named.
     same_time: tuple[str, ...] = ()
@@ -63,6 +63,14 @@ class TableMetadata:
     @property
     def key_columns(self) -> list[str]:
         return [*self.strata, *(f"{scale}_{side}" for scale in self.edges for side in ("from", "to"))]
+
+    @property
+    def plain_notes(self) -> tuple[str, ...]:
+        return tuple(note for note in self.notes if not is_warning(note))
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(note.removeprefix(WARNING_PREFIX) for note in self.notes if is_warning(note)))
 
     def refuse_adding(self, strata: Collection[str]) -> None:
         for name in (name for name in self.same_time if name in strata):
