@@ -5,7 +5,15 @@ from collections.abc import Iterable, Sequence
 
 
 class SurvdbError(ValueError):
-    """Bad input or usage. The message names the cause and the fix."""
+    """Bad input or usage. The message names the cause and the fix.
+
+    A message may quote a value or a small count, so it is for whoever may see the input. `summary` gives the cause
+    without any count, row number or value. Of an error in building a table, a store keeps only that.
+    """
+
+    def __init__(self, *message: object, summary: str | None = None) -> None:
+        super().__init__(*message)
+        self.summary = summary
 
 
 class SurvdbWarning(UserWarning):
