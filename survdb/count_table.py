@@ -7,14 +7,13 @@ from typing import Any, Unpack
 
 from survdb.common.atomic import PathLike
 from survdb.common.names import Names, Pairs, as_pairs, find_column, find_columns, match_column
+from survdb.engine.opening import InputOptions, beside_the_input, open_extract, open_source
 from survdb.engine.person_time.breaks import BreaksSpec
 from survdb.engine.person_time.scales import ScaleSpecs
 from survdb.errors import SurvdbError, one_of, suggestion
 from survdb.person_time import PersonTime
-from survdb.readers.hmd import HMD_FORMAT
-from survdb.readers.opening import InputOptions, open_source
+from survdb.readers.formats.hmd import HMD_FORMAT
 from survdb.readers.options import ReadOptions
-from survdb.readers.sources import beside_the_input, open_extract
 from survdb.tables.counts.sheet import Sheet
 from survdb.tables.counts.single import tabulate_counts
 from survdb.tables.counts.table import asked_scales

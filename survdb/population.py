@@ -4,12 +4,12 @@ from typing import Any, Self, Unpack
 
 from survdb.common.atomic import PathLike
 from survdb.common.names import Names, Pairs, as_list, as_pairs, find_column, find_columns, match_column
+from survdb.engine.opening import InputOptions, open_source
 from survdb.engine.spells.clock import UNITS_PER_YEAR, Moment
 from survdb.engine.spells.histories import as_residences
 from survdb.engine.spells.study import EventSpec, Study, columns_with, parse_event
 from survdb.errors import SurvdbError, one_of, suggestion
 from survdb.readers.hdss import looks_like_history
-from survdb.readers.opening import InputOptions, open_source
 
 
 class Population:

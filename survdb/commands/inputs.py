@@ -43,7 +43,7 @@ _DATED_CASES = input_options("birth", "event_date")
 
 
 def open_input(inputs: Sequence[str], given: Given) -> "Extract":
-    from survdb.readers.opening import open_source
+    from survdb.engine.opening import open_source
 
     return open_source(list(inputs), given.among(READING, RESOURCES, [PROGRESS]))
 
@@ -56,7 +56,7 @@ def cohort_from(extract: "Extract", given: Given) -> "Cohort":
 
 def is_counts(extract: "Extract", given: Given) -> bool:
     """Whether the input is a table of counts, by the user's options or else by its columns."""
-    from survdb.readers.hmd import HMD_FORMAT
+    from survdb.readers.formats.hmd import HMD_FORMAT
 
     if given.among(COUNTS) or extract.facts.get("format") == HMD_FORMAT:
         return True

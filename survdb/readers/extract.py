@@ -1,8 +1,8 @@
 """What the rest of survdb knows about an input, whatever its format."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from types import MappingProxyType
 
 from survdb.database.connection import Database
@@ -60,3 +60,14 @@ class Extract(ABC):
     def require_local(self, work: str) -> None:
         if not self.is_local:
             raise SurvdbError(f"{work} cannot run on Spark. Export the rows to Parquet and use --engine duckdb.")
+
+
+def merged_reason(column: str) -> str:
+    """A label in a cell that is merged over several rows holds for each of them, but a count does not."""
+    return f"{column!r} is a number merged over several rows (unmerge it, and give each row its own)"
+
+
+def with_merged_labels(rows: Rows, labels: Iterable[str]) -> Rows:
+    """The rows, for a reader who knows that these columns are not added up."""
+    harmless = set(map(merged_reason, labels))
+    return replace(rows, faults={reason: sql for reason, sql in rows.faults.items() if reason not in harmless})

@@ -11,12 +11,11 @@ from survdb.database.connection import Database
 from survdb.database.templates import literal, quote, step
 from survdb.errors import SurvdbError, listing
 from survdb.readers.column_types import ZONED_TYPES, local_time, widened, widest, zone_note
+from survdb.readers.dates.plain import proposed_patterns
 from survdb.readers.extract import ROW_COLUMN
+from survdb.readers.formats.parquet import Schema, parquet_scan, period_column, schemas
 from survdb.readers.options import Settings
-from survdb.readers.parquet import Schema, parquet_scan, period_column, schemas
-from survdb.readers.parts import Part
-from survdb.readers.plain_dates import proposed_patterns
-from survdb.readers.scan import PART_COLUMN, Scan, Source
+from survdb.readers.scan import PART_COLUMN, Part, Scan, Source
 from survdb.readers.value_labels import missing_column
 
 # Files whose schemas alternate more often than this are read schema by schema, rather than in their order.

@@ -7,14 +7,12 @@ from survdb.database.connection import Database
 from survdb.database.templates import literal, quote, step
 from survdb.errors import SurvdbError, counted
 from survdb.readers.column_types import as_printed, day_of, is_moment, is_number
-from survdb.readers.conversions import Conversion, from_date_texts, from_day_count, unreadable
-from survdb.readers.dates import DateColumn, DateReader
-from survdb.readers.numbers import Numbers
+from survdb.readers.dates.columns import Conversion, DateColumn, DateReader, from_date_texts, from_day_count, unreadable
+from survdb.readers.dates.plain import reading_phrase
 from survdb.readers.options import Settings
-from survdb.readers.plain_dates import reading_phrase
-from survdb.readers.profile import NUMBER_SHAPES, Profile, profile_columns
 from survdb.readers.scan import Scan, Source
-from survdb.readers.spellings import two_spellings
+from survdb.readers.text.numbers import Numbers
+from survdb.readers.text.profile import NUMBER_SHAPES, Profile, profile_columns, two_spellings
 
 _DIGITS = re.compile(r"-?[0-9]+([.,][0-9]*)?")
 _WHOLE = frozenset({"integer", "code"})

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import TypedDict
 
 from survdb.common.names import Names, Pairs, as_list, as_pairs
-from survdb.errors import SurvdbError, listing, one_of
-from survdb.readers.date_rules import DateRules, Origin, date_rules
+from survdb.errors import SurvdbError, one_of
+from survdb.readers.dates.parsing import DateRules, Origin, date_rules
 
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "pipe": "|", "space": " "}
 _DECIMALS = {".": ".", ",": ",", "point": ".", "comma": ","}
@@ -73,28 +73,6 @@ def checked(options: ReadOptions) -> Settings:
         table=options.get("table"),
         query=options.get("query"),
     )
-
-
-def reads_on_spark(source: object, options: ReadOptions) -> bool:
-    """Whether Spark is to read the source. Refuses the options that the engine would have to ignore."""
-    if type(source).__module__.startswith("pyspark.pandas"):
-        raise SurvdbError("A pandas-on-Spark frame would bring all its rows here. Give frame.to_spark() instead.")
-    is_frame = type(source).__module__.startswith("pyspark.") and hasattr(type(source), "sparkSession")
-    engine = one_of("--engine", options.get("engine") or ("spark" if is_frame else "duckdb"), ("duckdb", "spark"))
-    if is_frame and (engine != "spark" or options.get("spark_remote")):
-        raise SurvdbError("A Spark DataFrame is read by its own session. Leave out engine and spark_remote.")
-    if engine != "spark":
-        if options.get("spark_remote"):
-            raise SurvdbError("--spark-remote is for Spark. Add --engine spark, or leave it out.")
-        return False
-    given = [name for name, value in options.items() if value is not None and name not in ("engine", "spark_remote")]
-    if given:
-        flags = listing([f"--{name.replace('_', '-')}" for name in given])
-        raise SurvdbError(
-            f"Spark reads typed columns as they are, so it cannot take {flags}. "
-            "Prepare the columns in a view or a DataFrame, and name that as the input."
-        )
-    return True
 
 
 def separator_name(separator: str) -> str:

@@ -9,16 +9,13 @@ from pathlib import Path
 from urllib.parse import unquote
 
 from survdb.errors import SurvdbError, listing
+from survdb.readers.formats import DATA_SUFFIXES
 
 STANDARD_INPUT = "-"
 
 _URL = re.compile(r"([A-Za-z][\w+.-]+)://")
 _REMOTE = {"http", "https", "ftp", "ftps", "sftp", "s3", "s3a", "gs", "gcs", "az", "abfs", "abfss", "hdfs", "hf", "r2"}
 _PACKED = {".gz", ".bz2", ".xz", ".zst", ".zip"}
-_DATA = {
-    *(".parquet", ".parq", ".pq", ".csv", ".tsv", ".tab", ".psv", ".txt", ".dat", ".arrow", ".arrows", ".feather"),
-    *(".ipc", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".dta", ".sas7bdat", ".xpt", ".sav", ".zsav", ".por"),
-}
 # Likely to hold data, though the name does not say whether it belongs with the folder's other files.
 _DOUBTFUL = {*_PACKED, ".tar", ".tgz", ".7z", ".rar", ".db", ".ddb", ".duckdb", ".sqlite", ".sqlite3"}
 _NO_DATA = re.compile(
@@ -147,7 +144,7 @@ def _nearest(path: Path) -> str:
 
 def _is_bookkeeping(name: str) -> bool:
     """What Spark, Excel and file managers leave beside the data."""
-    is_data = data_suffix(name) in _DATA or Path(name.lower()).suffix in _DOUBTFUL
+    is_data = data_suffix(name) in DATA_SUFFIXES or Path(name.lower()).suffix in _DOUBTFUL
     return name.startswith((".", "~$")) or (name.startswith("_") and "=" not in name and not is_data)
 
 
@@ -171,7 +168,7 @@ def _folder(folder: Path, passed: list[Path]) -> list[Path]:
     found: list[Path] = []
     for parent, folders, names in os.walk(folder, onerror=fail, followlinks=True):
         _refuse_delta(Path(parent))
-        data = {name for name in names if not _is_bookkeeping(name) and data_suffix(name) in _DATA}
+        data = {name for name in names if not _is_bookkeeping(name) and data_suffix(name) in DATA_SUFFIXES}
         found += [Path(parent, name) for name in data]
         others = [*(name for name in names if name not in data), *filter(_is_bookkeeping, folders)]
         passed += filter(_could_be_data, (Path(parent, name) for name in others))

@@ -1,17 +1,19 @@
-"""An input's columns as it holds them, before any text has been read as a date or a number."""
+"""An input as it is stored, before any text has been read as a date or a number: its files, and a scan of them."""
 
 import glob
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from types import MappingProxyType
 
 from survdb.database.connection import Database
 from survdb.database.templates import literal
+from survdb.errors import SurvdbError, counted
 
 PART_COLUMN = "__part"  # which of the input's files, from 0
+MOST_COLUMNS = 20_000
 
 
 @dataclass(frozen=True)
@@ -20,7 +22,7 @@ class Scan:
     types: Mapping[str, str]
     untyped: frozenset[str] = frozenset()  # text only because the format has nothing else
     notes: tuple[str, ...] = ()
-    date_patterns: Mapping[str, str] = field(default_factory=dict)  # of the columns parsed by way of plain_dates.py
+    date_patterns: Mapping[str, str] = field(default_factory=dict)  # of the columns parsed by way of dates/plain.py
     # By column, the rows with each user-missing code. `sql` gives those codes in `missing_column`.
     user_missing: Mapping[str, Mapping[str, int]] = field(default_factory=dict)
 
@@ -43,7 +45,7 @@ class Source(ABC):
         return None
 
     def scan_with_dates(self, columns: Sequence[str], times: Sequence[str]) -> Scan | None:
-        """The same rows with their dates parsed, if those are plain: see plain_dates.py."""
+        """The same rows with their dates parsed, if those are plain: see dates/plain.py."""
         return None
 
 
@@ -65,3 +67,57 @@ def copy_to_parquet(sql: str, target: Path) -> str:
 def exact_paths(paths: Sequence[Path]) -> str:
     """Paths as an SQL list. DuckDB takes each for a glob, and would read a1.csv for a[1].csv."""
     return literal([glob.escape(os.path.abspath(path)) for path in paths])
+
+
+@dataclass
+class Part:
+    """A Parquet file: the user's own, or a scratch copy of something else."""
+
+    name: str  # for messages
+    path: Path
+    facts: dict[str, str]
+    columns: tuple[str, ...] | None = None  # None: whatever the Parquet file has
+    is_text: bool = False
+    notes: tuple[str, ...] = ()
+    skipped_rows: int = 0  # empty ones and repeated headers, among the records; known once `parquet` has run
+    partitions: Mapping[str, str | None] = field(default_factory=dict)
+    value_labels: Mapping[str, Mapping[float | str, str]] = field(default_factory=dict)
+    # By column, the rows with each user-missing code; known once `parquet` has run, whose file has `missing_column`.
+    user_missing: dict[str, Mapping[str, int]] = field(default_factory=dict)
+    # By column, the first and last row of each merged cell that could be a count.
+    merged: Mapping[str, Sequence[tuple[int, int]]] = field(default_factory=dict)
+    decimal_hints: frozenset[str] = frozenset()
+    date_patterns: Mapping[str, frozenset[str]] = field(default_factory=dict)  # that fit a column's first rows
+
+    @property
+    def all_notes(self) -> tuple[str, ...]:
+        skipped = (
+            f"Skipped in {self.name}, as empty or a repeat of the header: {counted(self.skipped_rows, 'row')}. "
+            "Row numbers still count them."
+        )
+        return self.notes + (skipped,) * bool(self.skipped_rows)
+
+    def parquet(self, columns: Sequence[str]) -> Path:
+        """A Parquet file that has at least these columns. That of a text may number its rows in ROW_COLUMN."""
+        return self.path
+
+    def parquet_with_dates(self, columns: Mapping[str, str | None]) -> Path | None:
+        """The same, with each column that has a pattern parsed as dates; None unless all its values fit."""
+        return None
+
+
+def check_width(count: int, name: str) -> None:
+    if count > MOST_COLUMNS:
+        raise SurvdbError(f"{name} has {count:,} columns, and the limit is {MOST_COLUMNS:,}. Export fewer.")
+
+
+def check_distinct(names: Iterable[str], name: str) -> None:
+    seen: set[str] = set()
+    for column in names:
+        if column.casefold() in seen:
+            raise SurvdbError(f"{name} has two columns called {column!r}. Rename one of them.")
+        seen.add(column.casefold())
+
+
+def damaged(name: str, kind: str) -> SurvdbError:
+    return SurvdbError(f"{name} is not a whole {kind} file: it is cut short or damaged. Copy or export it again.")

@@ -9,11 +9,10 @@ from survdb.database.connection import Database
 from survdb.database.templates import literal, quote, step
 from survdb.errors import SurvdbError, counted, listing
 from survdb.readers.column_types import is_moment
-from survdb.readers.extract import FILE_COLUMN, ROW_COLUMN, Extract, Rows
+from survdb.readers.extract import FILE_COLUMN, ROW_COLUMN, Extract, Rows, merged_reason
+from survdb.readers.formats.parquet import parquet_scan
 from survdb.readers.inference import Inference
-from survdb.readers.merged_cells import merged_reason
 from survdb.readers.options import Settings
-from survdb.readers.parquet import parquet_scan
 from survdb.readers.scan import PART_COLUMN, Scan, Source, copy_to_parquet, scratch_file
 from survdb.readers.value_labels import LabelsWithMissing, legend, missing_column
 

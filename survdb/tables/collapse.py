@@ -5,10 +5,10 @@ from typing import TypeVar
 
 from survdb.common.names import Names, find_column, find_columns
 from survdb.database.connection import Database
+from survdb.engine.opening import open_extract
 from survdb.engine.person_time.breaks import BreaksSpec
 from survdb.engine.person_time.scales import ScaleSpecs
 from survdb.errors import SurvdbError
-from survdb.readers.sources import open_extract
 from survdb.result import Result, parts
 from survdb.tables.counts.sheet import Sheet
 from survdb.tables.counts.table import Layout, add_up, asked_scales

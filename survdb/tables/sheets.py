@@ -8,11 +8,11 @@ from survdb.common.atomic import PathLike
 from survdb.common.metadata import Accounting
 from survdb.common.names import Pairs, as_pairs, find_column, match_column
 from survdb.database.templates import quote, step
+from survdb.engine.opening import open_source
 from survdb.engine.spells.checks import Check, Outcome
 from survdb.engine.spells.study import read_defined
 from survdb.errors import SurvdbError, one_of, suggestion
 from survdb.readers.extract import Rows
-from survdb.readers.opening import open_source
 from survdb.tables.counts.rows import account_rows
 from survdb.tables.counts.sheet import Sheet
 

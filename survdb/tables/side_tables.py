@@ -13,9 +13,9 @@ from survdb.common.arrays import Floats, floats
 from survdb.common.names import match_column
 from survdb.database.connection import Database
 from survdb.database.templates import quote
+from survdb.engine.opening import beside_the_input, open_extract
 from survdb.errors import SurvdbError, listing
 from survdb.readers.extract import ROW_COLUMN
-from survdb.readers.sources import beside_the_input, open_extract
 from survdb.tables.counts.bands import Band
 from survdb.tables.counts.columns import BandColumns, are_group_numbers
 from survdb.tables.counts.labels import is_bare, read_labels

@@ -2,7 +2,7 @@ import pytest
 
 from survdb.database.connection import Database
 from survdb.database.templates import quote
-from survdb.readers.sources import open_extract
+from survdb.engine.opening import open_extract
 
 
 @pytest.fixture(scope="module")

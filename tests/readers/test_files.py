@@ -36,7 +36,7 @@ def test_clean_parquet_needs_neither_arrow_nor_its_data(parquet):
     program = f"""
 import sys
 from survdb.database.connection import Database
-from survdb.readers.sources import open_extract
+from survdb.engine.opening import open_extract
 db = Database()
 rows = open_extract({str(path)!r}, db).read(["exit", "sex"], ["exit"])
 print(db.value(f"SELECT count(*) FROM ({{rows.sql}})"), "pyarrow" in sys.modules)

@@ -12,12 +12,12 @@ from survdb.common.atomic import PathLike
 from survdb.common.metadata import TableMetadata
 from survdb.common.names import Names, Pairs, find_columns, match_column
 from survdb.database.templates import step
+from survdb.engine.opening import InputOptions
 from survdb.engine.person_time.breaks import BreaksSpec, parse_breaks
 from survdb.engine.spells.checks import Check
 from survdb.errors import SurvdbError
 from survdb.estimators.actuarial import effective_at_risk
 from survdb.estimators.rate_model import Mask
-from survdb.readers.opening import InputOptions
 from survdb.result import Result
 from survdb.tables.grouping import Groups, Positions, group_rows
 from survdb.tables.layout import Schedule, band_text, in_years, place, some_places, spread

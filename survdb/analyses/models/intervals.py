@@ -13,12 +13,12 @@ from survdb.common.atomic import PathLike
 from survdb.common.metadata import TableMetadata
 from survdb.common.names import Names, Pairs, find_columns, match_column
 from survdb.database.templates import quote, step
+from survdb.engine.opening import InputOptions
 from survdb.engine.person_time.breaks import BreaksSpec, parse_breaks
 from survdb.engine.spells.checks import OLDEST_AGE, Check, Outcome
 from survdb.engine.spells.clock import UNITS_PER_YEAR, Clock
 from survdb.errors import SurvdbError, counted, one_of
 from survdb.estimators.rate_model import Observations
-from survdb.readers.opening import InputOptions
 from survdb.result import Result
 from survdb.tables.grouping import group_rows
 from survdb.tables.layout import banded, in_years, spread

@@ -4,12 +4,12 @@ import datetime
 from collections.abc import Sequence
 from dataclasses import replace
 
+from survdb.engine.opening import open_extract
 from survdb.engine.person_time import dates
 from survdb.engine.person_time.scales import choose_scales
 from survdb.engine.person_time.tabulate import tabulate
 from survdb.errors import SurvdbError
 from survdb.population import Population, study_of
-from survdb.readers.sources import open_extract
 from survdb.tables.counts.bands import Band, all_edges
 from survdb.tables.counts.sheet import Sheet
 from survdb.tables.counts.tally import Tally, read_tally

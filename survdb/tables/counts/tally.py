@@ -10,7 +10,7 @@ from survdb.database.connection import Database
 from survdb.database.templates import literal, quote, step
 from survdb.engine.spells.study import read_defined
 from survdb.errors import SurvdbError
-from survdb.readers.merged_cells import with_merged_labels
+from survdb.readers.extract import with_merged_labels
 from survdb.tables.counts.bands import Band, span
 from survdb.tables.counts.columns import BandColumns, no_such_scale, read_bands, reading_note, unreadable
 from survdb.tables.counts.labels import Label, NoBand, is_bare

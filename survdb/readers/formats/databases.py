@@ -15,11 +15,10 @@ from survdb.database.connection import OFFLINE, Database, explained
 from survdb.database.templates import literal, quote
 from survdb.errors import SurvdbError, listing, suggestion
 from survdb.readers.column_types import ZONED, widened, widest
+from survdb.readers.formats.parquet import parquet_scan
 from survdb.readers.options import Settings
-from survdb.readers.parquet import parquet_scan
-from survdb.readers.parts import Part, check_distinct, check_width
 from survdb.readers.paths import has_bare_at
-from survdb.readers.scan import copy_to_parquet, scratch_file
+from survdb.readers.scan import Part, check_distinct, check_width, copy_to_parquet, scratch_file
 
 _BATCH_CELLS = 500_000
 _POSTGRES = ("postgresql", "postgres")

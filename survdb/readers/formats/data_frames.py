@@ -13,10 +13,9 @@ from survdb.database.templates import quote, step
 from survdb.errors import SurvdbError
 from survdb.readers.column_types import ZONED_TYPES, as_printed, local_time, zone_note
 from survdb.readers.file_set import FileSet
+from survdb.readers.formats.parquet import parquet_scan
 from survdb.readers.options import Settings
-from survdb.readers.parquet import parquet_scan
-from survdb.readers.parts import Part, check_distinct, check_width
-from survdb.readers.scan import Scan, Source, fresh_name
+from survdb.readers.scan import Part, Scan, Source, check_distinct, check_width, fresh_name
 
 _NAME = "The table"
 
@@ -118,8 +117,8 @@ def _from_pandas(column: Any) -> Any:
 
 
 def _from_stream(db: Database, source: Any) -> Part:
-    from survdb.readers.batches import spool_batches
-    from survdb.readers.databases import spool_relation
+    from survdb.readers.formats.arrow import spool_batches
+    from survdb.readers.formats.databases import spool_relation
 
     if isinstance(source, duckdb.DuckDBPyRelation):
         return Part(_NAME, spool_relation(db, source, _NAME), {"format": "DuckDB relation"})

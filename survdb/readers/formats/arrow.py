@@ -1,4 +1,4 @@
-"""Keeps a stream of Arrow batches as a scratch Parquet file, since every table reads its input several times."""
+"""Arrow files and streams. They are kept as scratch Parquet files, since every table reads its input several times."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -8,8 +8,8 @@ import pyarrow.parquet as pq
 
 from survdb.database.connection import Database
 from survdb.errors import SurvdbError
-from survdb.readers.parts import Part, check_distinct, check_width, damaged
-from survdb.readers.scan import scratch_file
+from survdb.readers.options import Settings
+from survdb.readers.scan import Part, check_distinct, check_width, damaged, scratch_file
 
 _ROW_GROUP = 122_880
 
@@ -38,10 +38,12 @@ def _storable(kind: pa.DataType) -> pa.DataType:
     return pa.large_string() if pa.types.is_string_view(kind) else kind
 
 
-def open_arrow_file(db: Database, path: Path, name: str, head: bytes) -> Part:
+def open_arrow_file(db: Database, path: Path, name: str, settings: Settings) -> Part:
     try:
         with pa.OSFile(str(path)) as file:
-            if head.startswith(b"ARROW1"):
+            is_file = file.read(6) == b"ARROW1"
+            file.seek(0)
+            if is_file:
                 reader = pa.ipc.open_file(file)
                 batches = map(reader.get_batch, range(reader.num_record_batches))
             else:

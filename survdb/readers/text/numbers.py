@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 
 from survdb.errors import SurvdbError
-from survdb.readers.profile import NUMBER_SHAPES, Profile
+from survdb.readers.text.profile import NUMBER_SHAPES, Profile
 
 _SURE_DECIMAL = re.compile(r"-?(?:[0-9]+([.,])(?:[0-9]{1,2}|[0-9]{4,})|(?:0|[0-9]{4,})([.,])[0-9]{3})")
 _NAMES = {".": "point", ",": "comma"}

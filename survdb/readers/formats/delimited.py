@@ -13,16 +13,15 @@ import duckdb
 from survdb.database.connection import Database
 from survdb.database.templates import literal, quote, step
 from survdb.errors import SurvdbError, counted
-from survdb.readers.dialect import LONGEST_LINE, Dialect, Layout, bounded_lines, find_layout
-from survdb.readers.encoding import as_utf8, chunks
+from survdb.readers.dates.plain import checked_date, fitting_patterns
 from survdb.readers.extract import ROW_COLUMN
-from survdb.readers.headers_and_footers import filled
-from survdb.readers.numbers import decimal_marks
+from survdb.readers.formats.parquet import parquet_scan
 from survdb.readers.options import Settings, separator_name
-from survdb.readers.parquet import parquet_scan
-from survdb.readers.parts import Part, check_distinct
-from survdb.readers.plain_dates import checked_date, fitting_patterns
-from survdb.readers.scan import copy_to_parquet, exact_paths, scratch_file
+from survdb.readers.scan import Part, check_distinct, copy_to_parquet, exact_paths, scratch_file
+from survdb.readers.text.dialect import LONGEST_LINE, Dialect, TextLayout, bounded_lines, find_layout
+from survdb.readers.text.encoding import as_utf8, chunks
+from survdb.readers.text.headers_and_footers import filled
+from survdb.readers.text.numbers import decimal_marks
 
 _CHUNK = 2**20
 _AROUND_A_HEADING = ' "\ufeff'
@@ -96,7 +95,7 @@ class TextPart(Part):
 
 
 class _DelimitedPart(TextPart):
-    def __init__(self, db: Database, name: str, path: Path, layout: Layout, facts: dict[str, str]) -> None:
+    def __init__(self, db: Database, name: str, path: Path, layout: TextLayout, facts: dict[str, str]) -> None:
         super().__init__(db, name, path, layout.names, facts)
         self._layout, self._original, self._is_tidy = layout, path, False
         if layout.lines_above > 1 or layout.end < path.stat().st_size:

@@ -7,9 +7,8 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from survdb import SurvdbError
-from survdb.readers.date_rules import date_rules
-from survdb.readers.date_text import PLAIN, meanings
-from survdb.readers.sources import open_extract
+from survdb.engine.opening import open_extract
+from survdb.readers.dates.parsing import PLAIN, date_rules, meanings
 
 DAY = date(2015, 3, 24)
 FORMS = [

@@ -1,7 +1,7 @@
 import pytest
 
 from survdb.database.connection import Database
-from survdb.readers.sources import open_extract
+from survdb.engine.opening import open_extract
 
 
 @pytest.fixture

@@ -2,6 +2,7 @@
 
 import datetime
 import itertools
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -9,41 +10,47 @@ from typing import Any
 from survdb.common.names import match_column
 from survdb.database.connection import Database
 from survdb.errors import SurvdbError, listing, suggestion
-from survdb.readers.delimited import TextPart, remarks_note, write_records
-from survdb.readers.headers_and_footers import column_names, count_footer, filled, find_header
-from survdb.readers.merged_cells import could_be_amount
+from survdb.readers.formats.delimited import TextPart, remarks_note, write_records
 from survdb.readers.options import Settings
-from survdb.readers.parts import Part, damaged
+from survdb.readers.scan import Part, damaged
+from survdb.readers.text.headers_and_footers import column_names, count_footer, filled, find_header
 
 # A sheet is held in memory whole, empty cells included.
 LARGEST_WORKBOOK = 2 * 2**30
 
-_OLD_EXCEL = bytes.fromhex("d0cf11e0a1b11ae1")
 _SAMPLE_ROWS = 200
+# Zero is the same shared or repeated, and 01 is a code.
+_AMOUNT = re.compile(r"(?!0\d|0$)[-+]?[.,]?\d[\d\s.,']*([eE][-+]?\d+)?")
+_NO_AMOUNTS = re.compile(
+    r"(calendar|birth)?(year|yr|period|cohort|month|quarter|week|age|followup)(from|to|group|grp|band)?"
+    r"|sex|gender|id|.*code|country|region|district|area|rate|hazard|[mq]x"
+)
 
 _Merged = list[tuple[int, int, int, str]]  # column, top row and bottom row, all from 0, and text
 
 
-def is_workbook(path: Path, head: bytes) -> bool:
-    if not head.startswith(b"PK\x03\x04"):
-        return head.startswith(_OLD_EXCEL)
+def _is_workbook(path: Path) -> bool:
+    """Not every zip file is one."""
     import zipfile
 
     try:
         with zipfile.ZipFile(path) as archive:
             return any(name.startswith("xl/") or name == "content.xml" for name in archive.namelist())
     except zipfile.BadZipFile:
-        return False
+        with open(path, "rb") as file:
+            return file.read(2) != b"PK"
 
 
-def open_workbook(db: Database, path: Path, name: str, settings: Settings) -> Part:
+def open_workbook(db: Database, path: Path, name: str, settings: Settings) -> Part | None:
+    if not _is_workbook(path):
+        return None
     import zipfile
     import zlib
     from xml.etree.ElementTree import ParseError
 
     import python_calamine as calamine
 
-    from survdb.readers.workbook_xml import counts_from_1904, is_xlsx, odd_cells, unpacked_size
+    from survdb.readers.formats.workbook_cells import counts_from_1904, is_xlsx, odd_cells, unpacked_size
 
     try:
         if unpacked_size(path) > LARGEST_WORKBOOK:
@@ -161,8 +168,13 @@ def _table(
     part.notes = remarks_note(sum(bool(filled(row)) for row in last), name)
     spans: dict[str, list[tuple[int, int]]] = {}
     for column, top, bottom, text in merged:
-        if bottom > at and names[column] and could_be_amount(names[column], text):
+        if bottom > at and names[column] and _could_be_amount(names[column], text):
             spans.setdefault(names[column], []).append((top - at, bottom - at))
     part.merged = spans
     part.decimal_hints = frozenset(".")
     return part
+
+
+def _could_be_amount(column: str, text: str) -> bool:
+    """Whether a cell could be a count, a population or a weight, for all that it and its heading show."""
+    return bool(_AMOUNT.fullmatch(text.strip())) and not _NO_AMOUNTS.fullmatch(re.sub(r"[\W_]", "", column.casefold()))

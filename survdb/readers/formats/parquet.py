@@ -1,6 +1,7 @@
 """What Parquet files hold, from their metadata alone."""
 
 import json
+import os
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -8,11 +9,22 @@ from survdb.database.connection import Database
 from survdb.database.templates import step
 from survdb.errors import SurvdbError
 from survdb.readers.column_types import ZONED_TYPES
-from survdb.readers.parts import Part, check_width
-from survdb.readers.scan import exact_paths
+from survdb.readers.options import Settings
+from survdb.readers.scan import Part, check_width, damaged, exact_paths
 
 # For each column in order: its name, its SQL type and, for an instant, its zone; for a pandas period, its dtype.
 Schema = tuple[tuple[str, str, str | None], ...]
+
+
+def open_parquet(db: Database, path: Path, name: str, settings: Settings) -> Part | None:
+    with open(path, "rb") as file:
+        head = file.read(13)
+        file.seek(max(file.seek(0, os.SEEK_END) - 4, 0))
+        if head.startswith(b"PAR1") and file.read() == b"PAR1" and len(head) > 12:
+            return Part(name, path, {"format": "Parquet"})
+    if name.lower().endswith(".parquet") or head.startswith(b"PAR1\x15"):
+        raise damaged(name, "Parquet")
+    return None  # a text whose first heading starts with PAR1
 
 
 def parquet_scan(paths: Sequence[Path]) -> str:

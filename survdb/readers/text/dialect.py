@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from survdb.errors import SurvdbError
-from survdb.readers.headers_and_footers import column_names, count_footer, filled, find_header, is_rule
 from survdb.readers.options import Settings
-from survdb.readers.parts import check_width
+from survdb.readers.scan import check_width
+from survdb.readers.text.headers_and_footers import column_names, count_footer, filled, find_header, is_rule
 
 LONGEST_LINE = 2_000_000
 
@@ -52,7 +52,7 @@ class Dialect:
 
 
 @dataclass(frozen=True)
-class Layout:
+class TextLayout:
     dialect: Dialect
     names: list[str]  # for each field; empty for one without a name
     header_line: int
@@ -81,7 +81,7 @@ def bounded_lines(path: Path, name: str) -> Iterator[str]:
             yield line
 
 
-def find_layout(path: Path, name: str, settings: Settings) -> Layout:
+def find_layout(path: Path, name: str, settings: Settings) -> TextLayout:
     raw = _first_lines(path, name, settings.header_row or 0)
     lines = [line.lstrip("\ufeff").replace("\x1a", "") for line in raw]
     _check_is_table(lines, name)
@@ -106,7 +106,7 @@ def find_layout(path: Path, name: str, settings: Settings) -> Layout:
     is_plain = separator != " " and separator.isascii() and not dialect.escape and not spaced_quotes
     header_line = skipped + (ends[at - 1] if at else 0) + 1
     may_end_empty = any(len(row) == len(names) and not row[-1].strip() for row in sample)
-    return Layout(
+    return TextLayout(
         dialect,
         names,
         header_line,

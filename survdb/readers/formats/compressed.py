@@ -7,8 +7,7 @@ from typing import IO, Any
 
 from survdb.database.connection import Database
 from survdb.errors import SurvdbError, listing
-from survdb.readers.parts import damaged
-from survdb.readers.scan import scratch_file
+from survdb.readers.scan import damaged, scratch_file
 
 # Registers shrink about 5 to 20 times. A file is refused only when it is past both limits.
 MOST_EXPANSION = 200

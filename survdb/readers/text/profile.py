@@ -1,5 +1,6 @@
 """What the texts of a column look like, over the whole input."""
 
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -32,6 +33,9 @@ NUMBER_SHAPES = frozenset({"integer", "code", "spaced", "point", "comma", "point
 # A column with this many different texts in its first rows has too many to be worth counting each.
 _FIRST_ROWS = 200_000
 _MOST_COUNTED = 120_000
+# A column with more different texts holds ids or free text.
+_MOST_LABELS = 2000
+_TYPOGRAPHY = str.maketrans("‘’`´“”‐‑–—−", "''''\"\"-----")
 
 
 @dataclass(frozen=True)
@@ -124,3 +128,19 @@ class _Cleaning:
 
 def _words(words: Sequence[str]) -> str:
     return ", ".join(literal(word.lower()) for word in words)
+
+
+def two_spellings(db: Database, profile: Profile) -> tuple[str, str] | None:
+    """Two texts that differ only in letter case, spacing, typography or a final full stop."""
+    texts = [text for (text,) in db.rows(f"SELECT text FROM ({profile.texts}) LIMIT {_MOST_LABELS + 1}")]
+    if len(texts) > _MOST_LABELS:
+        return None
+    seen: dict[str, str] = {}
+    for text in sorted(texts):
+        if (other := seen.setdefault(_plain(text), text)) != text:
+            return other, text
+    return None
+
+
+def _plain(text: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", text.translate(_TYPOGRAPHY)).casefold().split()).removesuffix(".")

@@ -9,7 +9,7 @@ import pytest
 import sqlalchemy as sa
 
 from survdb import SurvdbError
-from survdb.readers import databases
+from survdb.readers.formats import databases
 
 TABLES = """
 CREATE TABLE people (area TEXT, exit DATE, dose DOUBLE PRECISION);

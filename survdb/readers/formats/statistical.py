@@ -1,6 +1,7 @@
 """Stata, SAS and SPSS files, with their dates and value labels."""
 
 import contextlib
+import functools
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -11,14 +12,12 @@ from survdb.database.connection import Database
 from survdb.database.templates import quote
 from survdb.errors import SurvdbError
 from survdb.readers.column_types import widened
+from survdb.readers.formats.parquet import parquet_scan
 from survdb.readers.options import Settings
-from survdb.readers.parquet import parquet_scan
-from survdb.readers.parts import Part, check_width, damaged
-from survdb.readers.scan import copy_to_parquet, scratch_file
+from survdb.readers.scan import Part, check_width, copy_to_parquet, damaged, scratch_file
 from survdb.readers.value_labels import missing_column
 
 _PROGRAMS = {"dta": "Stata", "sas7bdat": "SAS", "xport": "SAS", "sav": "SPSS", "por": "SPSS"}
-_SAS_MAGIC = bytes.fromhex("c2ea8160b31411cfbd92080009c7318c")
 _SHOW_USER_MISSING = ("dta", "sas7bdat", "sav")
 _BATCH_CELLS = 5_000_000
 
@@ -37,22 +36,9 @@ _CLOCKS = {
 }
 
 
-def kind_of(head: bytes, name: str) -> str | None:
-    """The format's name in pyreadstat, if the file is one of these."""
-    is_old_stata = len(head) > 3 and 102 <= head[0] <= 115 and head[1] in (1, 2) and head[2] == 1
-    if head.startswith(b"<stata_dta>") or is_old_stata:
-        return "dta"
-    if head[12:28] == _SAS_MAGIC:
-        return "sas7bdat"
-    if head.startswith(b"HEADER RECORD*******LIB"):
-        return "xport"
-    if head.startswith((b"$FL2", b"$FL3")):
-        return "sav"
-    return "por" if name.lower().endswith(".por") else None
-
-
 class _StatisticalPart(Part):
-    def __init__(self, db: Database, path: Path, name: str, kind: str, settings: Settings) -> None:
+    def __init__(self, db: Database, path: Path, name: str, settings: Settings, *, kind: str) -> None:
+        """`kind` is the format's name in pyreadstat."""
         super().__init__(name, path, {"format": _PROGRAMS[kind]})
         self._db, self._kind, self._encoding = db, kind, settings.encoding
         self._copies: dict[frozenset[str], Path] = {}
@@ -75,7 +61,7 @@ class _StatisticalPart(Part):
     def parquet(self, columns: Sequence[str]) -> Path:
         import pyarrow as pa
 
-        from survdb.readers.batches import spool_batches
+        from survdb.readers.formats.arrow import spool_batches
 
         held = next((held for held in self._copies if held.issuperset(columns)), frozenset(columns))
         if held not in self._copies:
@@ -183,5 +169,8 @@ def _whole(code: float | str) -> float | str:
     return int(code) if isinstance(code, float) and code.is_integer() else code
 
 
-def open_statistical(db: Database, path: Path, name: str, kind: str, settings: Settings) -> Part:
-    return _StatisticalPart(db, path, name, kind, settings)
+open_dta = functools.partial(_StatisticalPart, kind="dta")
+open_sas = functools.partial(_StatisticalPart, kind="sas7bdat")
+open_xport = functools.partial(_StatisticalPart, kind="xport")
+open_sav = functools.partial(_StatisticalPart, kind="sav")
+open_por = functools.partial(_StatisticalPart, kind="por")

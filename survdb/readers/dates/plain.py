@@ -8,9 +8,9 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 
 from survdb.database.templates import literal, step
-from survdb.readers.date_rules import ORDERS
+from survdb.readers.dates.parsing import ORDERS
 from survdb.readers.options import Settings
-from survdb.readers.profile import MISSING_WORDS
+from survdb.readers.text.profile import MISSING_WORDS
 
 _ISO = "%Y-%m-%d"
 _ORDER_OF = {

@@ -13,7 +13,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from survdb import SurvdbError
-from survdb.readers import profile, unpack
+from survdb.readers.formats import compressed as unpack
+from survdb.readers.text import profile
 
 CLEAN = "id,region,exit,dose\n1,Malmö,2015-03-24,1.5\n2,North,,2\n"
 EXPECTED = {"id": [1, 2], "region": ["Malmö", "North"], "exit": [date(2015, 3, 24), None], "dose": [1.5, 2]}

@@ -8,7 +8,7 @@ import pyreadstat
 import pytest
 
 from survdb import SurvdbError
-from survdb.readers import statistical
+from survdb.readers.formats import statistical
 
 FRAME = pd.DataFrame(
     {

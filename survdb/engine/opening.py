@@ -1,0 +1,82 @@
+"""Opens a source for the public classes and functions, on the back end that is to read it."""
+
+import contextlib
+import re
+from collections.abc import Callable, Collection, Iterator, Mapping
+from typing import Any, Unpack
+
+from survdb.common.atomic import PathLike, check_target
+from survdb.database.connection import ROW_FORMATS, Database
+from survdb.errors import SurvdbError, listing, one_of, suggestion
+from survdb.readers.extract import Extract
+from survdb.readers.options import ReadOptions, checked
+from survdb.readers.sources import open_local
+
+
+class InputOptions(ReadOptions, total=False):
+    threads: int | None
+    memory: str | None
+    show_sql: bool
+    progress: bool
+
+
+def open_source(
+    source: Any, options: Mapping[str, Any], rejects: PathLike | None = None, caller: Callable[..., Any] | None = None
+) -> Extract:
+    """`options` are InputOptions. One that is not may be a mistyped argument of `caller`, the public function."""
+    for name in options.keys() - InputOptions.__annotations__.keys():
+        known = [*InputOptions.__annotations__, *getattr(caller, "__annotations__", ())]
+        raise TypeError(f"There is no option {name!r}. {suggestion(name, known)}")
+    if rejects is not None:
+        check_target(rejects, tuple(ROW_FORMATS), "--rejects")
+    if isinstance(source, Extract):
+        return source
+    reading = {name: value for name, value in options.items() if name in ReadOptions.__annotations__}
+    db = Database(**{name: value for name, value in options.items() if name not in reading})
+    return open_extract(source, db, **reading)
+
+
+def open_extract(source: Any, db: Database, **options: Unpack[ReadOptions]) -> Extract:
+    """Open a path, glob, folder or database URL (or a list of them), or a table in memory, in an existing database."""
+    if not _reads_on_spark(source, options):
+        return open_local(source, db, checked(options))
+    from survdb.spark.extract import open_spark
+
+    return open_spark(source, db, options.get("spark_remote"))
+
+
+@contextlib.contextmanager
+def beside_the_input(option: str, taken: Collection[str] = ()) -> Iterator[None]:
+    """For reading the file that an option names, which gets only the `taken` reading options: a refusal says so."""
+    try:
+        yield
+    except SurvdbError as error:
+        advised = {name.replace("-", "_") for name in re.findall(r"--([a-z-]+)", str(error))} - set(taken)
+        if not advised & ReadOptions.__annotations__.keys():
+            raise SurvdbError(f"{option}: {error}") from None
+        raise SurvdbError(
+            f"{option}: {error}\nThat option describes the input and not this file, so save this table alone as CSV, "
+            "in UTF-8 and with decimal points."
+        ) from None
+
+
+def _reads_on_spark(source: object, options: ReadOptions) -> bool:
+    """Whether Spark is to read the source. Refuses the options that the engine would have to ignore."""
+    if type(source).__module__.startswith("pyspark.pandas"):
+        raise SurvdbError("A pandas-on-Spark frame would bring all its rows here. Give frame.to_spark() instead.")
+    is_frame = type(source).__module__.startswith("pyspark.") and hasattr(type(source), "sparkSession")
+    engine = one_of("--engine", options.get("engine") or ("spark" if is_frame else "duckdb"), ("duckdb", "spark"))
+    if is_frame and (engine != "spark" or options.get("spark_remote")):
+        raise SurvdbError("A Spark DataFrame is read by its own session. Leave out engine and spark_remote.")
+    if engine != "spark":
+        if options.get("spark_remote"):
+            raise SurvdbError("--spark-remote is for Spark. Add --engine spark, or leave it out.")
+        return False
+    given = [name for name, value in options.items() if value is not None and name not in ("engine", "spark_remote")]
+    if given:
+        flags = listing([f"--{name.replace('_', '-')}" for name in given])
+        raise SurvdbError(
+            f"Spark reads typed columns as they are, so it cannot take {flags}. "
+            "Prepare the columns in a view or a DataFrame, and name that as the input."
+        )
+    return True

@@ -1,0 +1,1 @@
+"""Dates that are written as text or as counts of days."""
