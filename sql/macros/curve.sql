@@ -1,3 +1,10 @@
+SET VARIABLE spell_columns = spell_columns(time_scale = 'age');
+SET VARIABLE largest_number = CASE WHEN entry IS NULL THEN 1000000 ELSE 3000 END;
+SET VARIABLE given = as_text(given);
+SET VARIABLE time_scale = one_of('time_scale', time_scale, ['followup', 'age']);
+SET VARIABLE times = as_text("at");
+SET VARIABLE shown_by = strata_out("by", 'time|at_risk|events|censored|entered|(survival|cumhaz)(_se|_lower|_upper)?');
+
 -- In: a spell. Out: Kaplan–Meier survival and the Nelson–Aalen cumulative hazard, at each distinct time or `at` some.
 CREATE OR REPLACE MACRO survdb_curve(
     spells, "by" := NULL, time_scale := 'followup', "at" := NULL, given := NULL,
@@ -5,30 +12,30 @@ CREATE OR REPLACE MACRO survdb_curve(
     level := 0.95, ci := 'log-log'
 ) AS TABLE
 WITH survdb_input AS NOT MATERIALIZED (
-    SELECT <<strata_in("by")>> <<spell_columns(time_scale = 'age')>> FROM query_table(<<as_text(spells)>>) AS survdb_row
+    SELECT {read_by} {spell_columns} FROM query_table({spells_name}) AS survdb_row
 ),
 spells AS NOT MATERIALIZED (spell_ticks()),
 overlapping AS (overlapping_spells()),
-extent AS MATERIALIZED (checked_extent(<<CASE WHEN entry IS NULL THEN 1000000 ELSE 3000 END>>)),
+extent AS MATERIALIZED (checked_extent({largest_number})),
 confidence AS MATERIALIZED (confidence()),
 clock AS MATERIALIZED (
     -- Five years are 1826.25 days and dates end at 1826, so a curve on dates is known for a little longer.
     SELECT CASE WHEN dated THEN 1e-9 ELSE years_in(tie_ticks()) END AS tolerance,
-        CASE WHEN dated THEN 0.999 / 365.25 ELSE tolerance END AS slack, CAST(<<as_text(given)>> AS DOUBLE) AS condition
+        CASE WHEN dated THEN 0.999 / 365.25 ELSE tolerance END AS slack, CAST({given} AS DOUBLE) AS condition
     FROM extent
 ), sets AS MATERIALIZED (
     SELECT sets.*
-    FROM risk_sets(CASE <<one_of('time_scale', time_scale, ['followup', 'age'])>> WHEN 'age' THEN birth ELSE origin END) AS sets, clock
+    FROM risk_sets(CASE {time_scale} WHEN 'age' THEN birth ELSE origin END) AS sets, clock
     WHERE events + censored + entered > 0 AND coalesce(time > condition + tolerance, time >= 0)
 ), wanted AS (
-    SELECT DISTINCT <<strata("by")>> TRUE AS is_wanted, CASE
+    SELECT DISTINCT {by} TRUE AS is_wanted, CASE
         WHEN asked >= coalesce(condition, 0) THEN asked
         ELSE refuse('at has a time that is missing, or before the curve starts.')
     END AS time
-    FROM (SELECT DISTINCT <<strata("by")>> 0 FROM sets), clock,
-        (SELECT CAST(unnest(string_split(trim(<<as_text("at")>>, '[]'), ',')) AS DOUBLE) AS asked)
+    FROM (SELECT DISTINCT {by} 0 FROM sets), clock,
+        (SELECT CAST(unnest(string_split(trim({times}, '[]'), ',')) AS DOUBLE) AS asked)
 ), running AS (
-    SELECT <<strata("by")>> time, is_wanted, slack, max(time) FILTER (is_wanted IS NULL) OVER stratum AS last_time,
+    SELECT {by} time, is_wanted, slack, max(time) FILTER (is_wanted IS NULL) OVER stratum AS last_time,
         CASE
             WHEN last(CASE WHEN is_wanted IS NULL THEN time END IGNORE NULLS) OVER so_far >= time - tolerance
             THEN last(at_risk IGNORE NULLS) OVER so_far
@@ -41,8 +48,8 @@ clock AS MATERIALIZED (
         coalesce(sum(quotient(events, at_risk)) OVER so_far, 0) AS cumhaz,
         coalesce(sum(quotient(events, at_risk * at_risk)) OVER so_far, 0) AS cumhaz_variance
     FROM (FROM sets UNION ALL BY NAME FROM wanted), clock
-    WINDOW stratum AS (PARTITION BY <<strata("by")>> slack),
-        in_turn AS (PARTITION BY <<strata("by")>> slack ORDER BY CASE WHEN is_wanted THEN time + tolerance ELSE time END),
+    WINDOW stratum AS (PARTITION BY {by} slack),
+        in_turn AS (PARTITION BY {by} slack ORDER BY CASE WHEN is_wanted THEN time + tolerance ELSE time END),
         so_far AS (in_turn ROWS UNBOUNDED PRECEDING),
         onwards AS (in_turn ROWS BETWEEN CURRENT ROW AND UNBOUNDED FOLLOWING)
 ), shown AS (
@@ -51,9 +58,9 @@ clock AS MATERIALIZED (
         CASE WHEN is_known AND survival > 0 THEN survival * sqrt(greenwood) END AS survival_se,
         CASE WHEN is_known THEN sqrt(cumhaz_variance) END AS cumhaz_se
     FROM (SELECT *, survival = 0 OR time <= last_time + slack AS is_known FROM running)
-    <<given("at")>> WHERE is_wanted
+    {?at} WHERE is_wanted
 )
-SELECT <<strata_out("by", 'time|at_risk|events|censored|entered|(survival|cumhaz)(_se|_lower|_upper)?')>>
+SELECT {shown_by}
     time, CAST(risk_set AS BIGINT) AS at_risk,
     CAST(events_so_far - lag(events_so_far, 1, 0) OVER in_turn AS BIGINT) AS events,
     CAST(censored_so_far - lag(censored_so_far, 1, 0) OVER in_turn AS BIGINT) AS censored,
@@ -62,5 +69,40 @@ SELECT <<strata_out("by", 'time|at_risk|events|censored|entered|(survival|cumhaz
     probability_limit(survival, survival_se, -1) AS survival_lower, probability_limit(survival, survival_se, 1) AS survival_upper,
     cumhaz, cumhaz_se, log_limit(cumhaz, cumhaz_se, -1) AS cumhaz_lower, log_limit(cumhaz, cumhaz_se, 1) AS cumhaz_upper
 FROM shown, confidence
-WINDOW in_turn AS (PARTITION BY <<strata("by")>> slack ORDER BY time)
-ORDER BY <<strata_order("by")>> time;
+WINDOW in_turn AS (PARTITION BY {by} slack ORDER BY time)
+ORDER BY {order_by} time;
+
+-- In: a spell. Out: a stratum and a time at which someone enters or leaves, with those at risk: entry < time <= exit.
+CREATE OR REPLACE MACRO risk_sets(zero) AS TABLE
+WITH tally AS MATERIALIZED (
+    SELECT {by} coalesce(exit_time, entry_time) AS ticks, exit_time IS NULL AS is_entry,
+        count(*) AS n, sum(event) AS events, sum(instant) AS instants, sum(instant * event) AS instant_events
+    FROM (SELECT *, entry - zero AS entry_time, exit - zero AS exit_time, CAST(exit - entry <= widest_tie() AS INTEGER) AS instant FROM spells)
+    GROUP BY {by} GROUPING SETS ((entry_time), (exit_time))
+), runs AS (
+    -- Numbers that differ only by rounding are one time.
+    SELECT ticks, max(CASE WHEN opens IS NOT FALSE THEN ticks END) OVER (ORDER BY ticks) AS run
+    FROM (SELECT ticks, ticks - lag(ticks) OVER (ORDER BY ticks) > tie_ticks() AS opens FROM (SELECT ticks FROM tally UNION SELECT 0))
+), ties AS (
+    SELECT ticks, CASE WHEN bool_or(ticks = 0) OVER tied THEN 0 ELSE min(ticks) OVER tied END AS moment
+    FROM runs
+    WINDOW tied AS (PARTITION BY run, (ticks - run) // widest_tie())
+), changes AS (
+    -- A spell with no length is at risk for its own moment if it ends in an event, and otherwise only at zero.
+    SELECT {by} moment,
+        sum(CASE WHEN is_entry THEN n - instants ELSE 0 END) AS joining,
+        sum(CASE WHEN is_entry THEN 0 ELSE n - instants END) AS leaving,
+        sum(CASE WHEN is_entry THEN 0 ELSE tally.events END) AS events,
+        sum(CASE WHEN is_entry THEN 0 WHEN moment = 0 THEN instants ELSE instant_events END) AS brief
+    FROM tally JOIN ties USING (ticks)
+    GROUP BY ALL
+)
+SELECT {by} years_in(moment) AS time,
+    sum(joining - leaving) OVER (PARTITION BY {by} NULL ORDER BY moment ROWS UNBOUNDED PRECEDING) - joining + leaving AS exposed,
+    exposed + brief + CASE WHEN moment = 0 THEN joining ELSE 0 END AS at_risk,
+    events, leaving + brief - events AS censored, CASE WHEN moment = 0 THEN 0 ELSE joining END AS entered
+FROM changes;
+
+-- 1.5e-8 years, as in R. Times so dense that each is tied to the next must not run together without end.
+CREATE OR REPLACE MACRO tie_ticks() AS 22;
+CREATE OR REPLACE MACRO widest_tie() AS 8 * tie_ticks();

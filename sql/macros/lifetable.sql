@@ -1,3 +1,13 @@
+SET VARIABLE joins_spells = id IS NOT NULL AND (age IS NOT NULL OR origin IS NOT NULL);
+SET VARIABLE method = one_of('method', method, ['actuarial', 'rate']);
+SET VARIABLE shown_by = strata_out("by", '(age|followup)_(from|to)|(effective_)?at_risk|entered|events|lost|person_years|rate|cumhaz|(un)?conditional_.*|survival(_se|_lower|_upper)?');
+SET VARIABLE by_rate = method = 'rate';
+SET VARIABLE period_breaks = as_text(NULL);
+SET VARIABLE followup_breaks = as_text(CASE
+    WHEN age IS NULL THEN coalesce(CAST(followup AS VARCHAR), '0:130:1')
+    WHEN followup IS NOT NULL THEN refuse('A life table runs along one time scale. Give age or followup.')
+END);
+
 -- In: a spell. Out: a band of follow-up or age, with survival to its end: actuarial, or from the band's rate.
 CREATE OR REPLACE MACRO survdb_lifetable(
     spells, "by" := NULL, followup := NULL, age := NULL, method := 'actuarial',
@@ -5,35 +15,32 @@ CREATE OR REPLACE MACRO survdb_lifetable(
     closed := 'left', year := 'calendar', per := 1000, level := 0.95, ci := 'log-log'
 ) AS TABLE
 WITH survdb_input AS NOT MATERIALIZED (
-    SELECT <<strata_in("by")>> <<spell_columns(age IS NOT NULL)>> FROM query_table(<<as_text(spells)>>) AS survdb_row
+    SELECT {read_by} {spell_columns} FROM query_table({spells_name}) AS survdb_row
 ),
 spells AS NOT MATERIALIZED (spell_ticks()),
 overlapping AS (overlapping_spells()),
 extent AS MATERIALIZED (checked_extent(3000)),
 confidence AS MATERIALIZED (confidence()),
-breaks AS MATERIALIZED (laid_breaks(age, NULL, CASE
-    WHEN age IS NULL THEN coalesce(CAST(followup AS VARCHAR), '0:130:1')
-    WHEN followup IS NOT NULL THEN refuse('A life table runs along one time scale. Give age or followup.')
-END)),
-own AS MATERIALIZED (scale_lists(main_scale())),
+breaks AS MATERIALIZED (laid_breaks()),
+own AS MATERIALIZED (scale_lists({main_scale})),
 periods AS MATERIALIZED (scale_lists('period')),
 calendar AS MATERIALIZED (calendar_days()),
 pieces AS NOT MATERIALIZED (SELECT *, CASE WHEN has_birth THEN birth ELSE origin END AS zero, 0 AS piece_band FROM spells),
 unbroken AS NOT MATERIALIZED (unbroken_spells()),
 stretches AS NOT MATERIALIZED (
-    <<only_if(id IS NOT NULL AND (age IS NOT NULL OR origin IS NOT NULL))>> FROM unbroken
-    <<only_if(id IS NULL OR (age IS NULL AND origin IS NULL))>> FROM pieces
+    {?joins_spells} FROM unbroken
+    {!joins_spells} FROM pieces
 ),
 rays AS MATERIALIZED (reduce_rays(own)),
 counts AS (
     -- Losses and late entries count half. Those who both enter and are lost in a band count a quarter.
     SELECT c.*, own.edges[band] AS lower, own.edges[band + 1] AS upper, upper - lower AS width,
         at_risk + (entered - lost) / 2 + passing / 4 AS effective_at_risk,
-        <<one_of('method', method, ['actuarial', 'rate'])>> = 'rate' AS by_rate
+        {method} = 'rate' AS by_rate
     FROM band_counts(own) AS c, own
     WHERE band BETWEEN 1 AND own.bands
     -- A stratum's table ends with the last band that has anybody.
-    QUALIFY bool_or(at_risk + entered + events + person_years > 0) OVER (PARTITION BY <<strata("by")>> by_rate ORDER BY band DESC)
+    QUALIFY bool_or(at_risk + entered + events + person_years > 0) OVER (PARTITION BY {by} by_rate ORDER BY band DESC)
 ), risks AS (
     SELECT *, quotient(events * width, person_years) AS hazard,
         CASE WHEN by_rate THEN 1 - exp(-hazard)
@@ -47,17 +54,64 @@ counts AS (
         WHEN is_known AND by_rate THEN exp(-sum(hazard) OVER so_far) WHEN is_known THEN product(1 - risk) OVER so_far END AS survival,
         CASE WHEN survival > 0 THEN survival * sqrt(sum(log_variance) OVER so_far) END AS survival_se,
         CASE WHEN is_known THEN sum(hazard) OVER so_far END AS cumhaz
-    FROM (SELECT *, bool_and(risk IS NOT NULL) OVER (PARTITION BY <<strata("by")>> by_rate ORDER BY band) AS is_known FROM risks)
-    WINDOW so_far AS (PARTITION BY <<strata("by")>> by_rate ORDER BY band ROWS UNBOUNDED PRECEDING)
+    FROM (SELECT *, bool_and(risk IS NOT NULL) OVER (PARTITION BY {by} by_rate ORDER BY band) AS is_known FROM risks)
+    WINDOW so_far AS (PARTITION BY {by} by_rate ORDER BY band ROWS UNBOUNDED PRECEDING)
 )
-SELECT <<strata_out("by", '(age|followup)_(from|to)|(effective_)?at_risk|entered|events|lost|person_years|rate|cumhaz|(un)?conditional_.*|survival(_se|_lower|_upper)?')>>
-    <<given(age)>> lower AS age_from, upper AS age_to,
-    <<absent(age)>> lower AS followup_from, upper AS followup_to,
+SELECT {shown_by}
+    {?age} lower AS age_from, upper AS age_to,
+    {!age} lower AS followup_from, upper AS followup_to,
     at_risk, entered, events, lost,
-    <<only_if(method = 'rate')>> person_years, quotient(events, person_years) * <<checked_size('per', per)>> AS rate, cumhaz,
-    <<only_if(method <> 'rate')>> effective_at_risk,
+    {?by_rate} person_years, quotient(events, person_years) * {per} AS rate, cumhaz,
+    {!by_rate} effective_at_risk,
     risk AS conditional_risk, 1 - risk AS conditional_survival, survival, survival_se,
     probability_limit(survival, survival_se, -1) AS survival_lower, probability_limit(survival, survival_se, 1) AS survival_upper,
-    lag(survival, 1, 1) OVER (PARTITION BY <<strata("by")>> by_rate ORDER BY band) - survival AS unconditional_risk
+    lag(survival, 1, 1) OVER (PARTITION BY {by} by_rate ORDER BY band) - survival AS unconditional_risk
 FROM running, confidence
-ORDER BY <<strata_order("by")>> band;
+ORDER BY {order_by} band;
+
+-- In: a spell. Out: a stretch of one person's unbroken follow-up, by the rules of sql/lifetable/joined.sql.
+CREATE OR REPLACE MACRO unbroken_spells() AS TABLE
+WITH marked AS (
+    SELECT *, CASE
+        WHEN id IS NOT NULL AND lag(exit) OVER person = entry AND lag(event) OVER person = 0
+            AND (entry < exit OR event = 0 OR NOT closed_right()) THEN 0 ELSE 1
+    END AS opens
+    FROM pieces
+    WINDOW person AS (PARTITION BY {by} id, zero ORDER BY entry, exit, event)
+), numbered AS (
+    SELECT *, sum(opens) OVER so_far AS stretch
+    FROM marked
+    WINDOW so_far AS (PARTITION BY {by} id, zero ORDER BY entry, exit, event ROWS UNBOUNDED PRECEDING)
+)
+SELECT {by} zero, min(entry) AS entry, max(exit) AS exit, max(event) AS event
+FROM numbered
+GROUP BY {by} id, zero, stretch;
+
+-- In: a stretch of follow-up, and the cells of its one scale. Out: a band of a stratum, with the people who come, stay and go.
+CREATE OR REPLACE MACRO band_counts(lists) AS TABLE
+WITH moves AS MATERIALIZED (
+    -- A time is on an edge if the moment before it is in an earlier band.
+    SELECT {by} band_at(main, entry, zero) AS first_band, band_at(main, entry - 1, zero) = first_band AS is_late,
+        band_at(main, exit - CAST(closed_right() AND exit > entry AS INTEGER), zero) AS last_band, event = 0 AS is_lost,
+        count(*) AS n
+    FROM (SELECT *, pseudo_at(zero) AS pseudo_zero FROM stretches), lists AS main
+    GROUP BY ALL
+), parts AS (
+    SELECT {by} band, events, ticks FROM expand_rays()
+    UNION ALL BY NAME SELECT {by} first_band + CAST(is_late AS INTEGER) AS band, n AS change FROM moves
+    UNION ALL BY NAME SELECT {by} last_band + 1 AS band, -n AS change FROM moves
+    UNION ALL BY NAME SELECT {by} first_band AS band, n AS entered FROM moves WHERE is_late
+    UNION ALL BY NAME
+    SELECT {by} last_band AS band, n AS lost, CASE WHEN is_late AND first_band = last_band THEN n END AS passing
+    FROM moves WHERE is_lost
+    UNION ALL BY NAME
+    SELECT {by} unnest(range(1, bands + 1)) AS band FROM (SELECT DISTINCT {by} bands FROM moves, lists)
+)
+SELECT {by} band,
+    CAST(sum(count_of(change)) OVER (PARTITION BY {by} NULL ORDER BY band) AS BIGINT) AS at_risk,
+    count_of(entered) AS entered, count_of(events) AS events, count_of(lost) AS lost, count_of(passing) AS passing,
+    years_in(coalesce(sum(ticks), 0)) AS person_years
+FROM parts
+GROUP BY {by} band;
+
+CREATE OR REPLACE MACRO count_of(amount) AS CAST(coalesce(sum(amount), 0) AS BIGINT);

@@ -5,12 +5,12 @@ CREATE OR REPLACE MACRO survdb_split(
     closed := 'left', year := 'calendar', off_table := FALSE
 ) AS TABLE
 WITH survdb_input AS NOT MATERIALIZED (
-    SELECT survdb_row AS kept, <<as_name(exit)>> AS sample, <<spell_columns(age IS NOT NULL)>> FROM query_table(<<as_text(spells)>>) AS survdb_row
+    SELECT survdb_row AS kept, {exit} AS sample, {spell_columns} FROM query_table({spells_name}) AS survdb_row
 ),
 spells AS NOT MATERIALIZED (spell_ticks()),
 overlapping AS (overlapping_spells()),
 extent AS MATERIALIZED (checked_extent(3000)),
-breaks AS MATERIALIZED (laid_breaks(age, period, followup)),
+breaks AS MATERIALIZED (laid_breaks()),
 ages AS MATERIALIZED (scale_lists('age')),
 periods AS MATERIALIZED (scale_lists('period')),
 followups AS MATERIALIZED (scale_lists('followup')),
@@ -18,14 +18,14 @@ by_age AS (split_from_origin(spells, ages, birth, age_band)),
 by_period AS (split_by_period(by_age)),
 by_followup AS (split_from_origin(by_period, followups, origin, followup_band))
 SELECT kept.*,
-    <<given(age)>> piece.age_from, piece.age_to,
-    <<given(period)>> piece.period_from, piece.period_to,
-    <<given(followup)>> piece.followup_from, piece.followup_to,
+    {?age} piece.age_from, piece.age_to,
+    {?period} piece.period_from, piece.period_to,
+    {?followup} piece.followup_from, piece.followup_to,
     shown_time(piece.entry, piece.sample) AS start, shown_time(piece.exit, piece.sample) AS stop,
     piece.event AS events, years_in(piece.exit - piece.entry) AS person_years,
-    <<only_if(off_table)>> piece.on_table
+    {?off_table} piece.on_table
 FROM with_edges(by_followup) AS piece
-WHERE (piece.on_table OR <<CAST(off_table AS BOOLEAN)>>) AND CASE
+WHERE (piece.on_table OR {off_table}) AND CASE
     WHEN regexp_matches(typeof(piece.kept), '(?i)(\(|, )"?((age|period|followup)_(from|to)|start|stop|events|person_years|on_table)"? ')
     THEN refuse('The table has a column that the result has too, such as start, stop or events. Rename it first.')
     ELSE TRUE

@@ -1,26 +1,43 @@
-"""Assembles the DuckDB macros that analysts call from any client: one for each file in sql/macros.
+"""Assembles the DuckDB macros that analysts call from any client.
 
-One macro cannot reach another when its database is attached under a new name, so each is made to stand alone.
-The macros in sql/macros/*/ and the engine's date macros are written out wherever they are called, and are never
-installed. In a query, <<sql>> is text that is worked out from the caller's arguments and pasted in at each call.
+A macro whose name starts with survdb_ is installed. Any other is a helper, and is written out wherever it is called,
+because one macro cannot reach another once its database is attached under a new name.
+
+Macros have the placeholders of templates.py, and DuckDB fills them in at each call. The statement
+`SET VARIABLE name = <SQL on the arguments>;` gives {name} its value, in the macro's own file or in macros/helpers/.
+Any other placeholder is an argument: {name} is the column that it names, and {?name} asks whether it was given.
 """
 
 import functools
 import re
-from collections.abc import Iterable
-from pathlib import Path
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 
-from survdb.database.templates import literal, shipped
+from survdb.common.standard_populations import STANDARD_POPULATIONS
+from survdb.database.templates import PLACEHOLDER, Line, literal, quote, shipped, template
 
-_DEFINITION = re.compile(r"^CREATE OR REPLACE MACRO (\w+)\((.*?)\) AS( TABLE)?\s+(.*?);$", re.MULTILINE | re.DOTALL)
-_COMMENT = re.compile(r"^ *--.*\n", re.MULTILINE)
-_PASTED = re.compile(r"<<(.*?)>>", re.DOTALL)
+_FOLDERS = ("macros", "linked")
 _TEXT = r"'[^']*'"
+_MACRO = re.compile(r"^CREATE OR REPLACE MACRO (\w+)\((.*?)\) AS( TABLE)?\s+(.*?);$", re.MULTILINE | re.DOTALL)
+_VARIABLE = re.compile(r"^SET VARIABLE (\w+) =\s+(.*?);$", re.MULTILINE | re.DOTALL)
 
 
-def macro_statements() -> list[str]:
-    """A CREATE OR REPLACE MACRO statement for each public macro. They can run in any order."""
-    return [_statement(path) for path in sorted(shipped("sql").glob("macros/*.sql"))]
+@dataclass(frozen=True)
+class _Macro:
+    name: str
+    parameters: str
+    is_table: bool
+    body: str
+    file: str = ""
+
+    @property
+    def is_installed(self) -> bool:
+        return self.name.startswith("survdb_")
+
+
+def macro_statements(folder: str = "") -> list[str]:
+    """A CREATE OR REPLACE MACRO statement for each macro, or for those of one folder of sql/. Any order will do."""
+    return [_statement(each) for each in _macros().values() if each.is_installed and each.file.startswith(folder)]
 
 
 def macro_script() -> str:
@@ -29,62 +46,101 @@ def macro_script() -> str:
 
 
 @functools.cache
-def _statement(path: Path) -> str:
-    [(name, parameters, _, body)] = _definitions(path)
-    parts = _PASTED.split(_write_out(body))
-    pasted = list(dict.fromkeys(parts[1::2]))
-    template = "".join(
-        f"{{{pasted.index(part)}}}" if k % 2 else part.replace("{", "{{").replace("}", "}}")
-        for k, part in enumerate(parts)
-    )
-    arguments = "".join(f",\n    {each}" for each in pasted)
-    query = f"FROM query(format($query$\n{template}\n$query${arguments}\n))" if pasted else parts[0]
-    return f"CREATE OR REPLACE MACRO {name}({parameters}) AS TABLE\n{query}"
-
-
-def _definitions(path: Path) -> list[tuple[str, str, str, str]]:
-    return _DEFINITION.findall(_COMMENT.sub("", path.read_text(encoding="utf-8")))
+def _files() -> dict[str, str]:
+    """The text of each file that may define macros, without its comments."""
+    root = shipped("sql")
+    paths = [path for folder in _FOLDERS for path in sorted((root / folder).rglob("*.sql"))]
+    names = [path.relative_to(root).with_suffix("").as_posix() for path in paths]
+    comments = re.compile(rf"({_TEXT})|^ *--.*\n| *--.*", re.MULTILINE)
+    return {name: comments.sub(r"\1", template(name)) for name in (*names, "person_time/date_macros")}
 
 
 @functools.cache
-def _internal_macros() -> dict[str, tuple[list[str], str]]:
-    """Parameters and bodies. An expression is kept to one line, since a caller's option may comment that line out."""
-    paths = [shipped("sql") / "person_time" / "date_macros.sql", *shipped("sql").glob("macros/*/*.sql")]
-    return _standards() | {
-        name: (re.findall(r"\w+", parameters), f"\n{body}\n" if is_table else re.sub(r"\s*\n\s*", " ", body))
-        for path in paths
-        for name, parameters, is_table, body in _definitions(path)
-    }
+def _macros() -> dict[str, _Macro]:
+    macros = {each.name: each for each in _standards()}
+    for file, text in _files().items():
+        for name, parameters, table, body in _MACRO.findall(text):
+            if name in macros:
+                raise ValueError(f"The macro {name} is defined in both {macros[name].file} and {file}.")
+            macros[name] = _Macro(name, parameters, bool(table), body, file)
+    return macros
 
 
-def _standards() -> dict[str, tuple[list[str], str]]:
-    """The library's standard populations, as internal macros."""
-    from survdb.tables.references.standards import BUILT_IN
+def _standards() -> list[_Macro]:
+    """The library's standard populations, as helpers."""
 
     def numbers(values: Iterable[object]) -> str:
         return "CAST([" + ", ".join("NULL" if value is None else repr(value) for value in values) + "] AS DOUBLE[])"
 
     rows = " UNION ALL ".join(
-        f"SELECT {literal(name)} AS standard, unnest({numbers(each.edges[:-1])}) AS age_from, "
-        f"unnest({numbers(each.edges[1:])}) AS age_to, unnest({numbers(each.weights)}) AS weight"
-        for name, each in BUILT_IN.items()
+        f"SELECT {literal(name)} AS standard, unnest({numbers(edges[:-1])}) AS age_from, "
+        f"unnest({numbers(edges[1:])}) AS age_to, unnest({numbers(weights)}) AS weight"
+        for name, (edges, weights) in STANDARD_POPULATIONS.items()
     )
-    return {"built_in_standards": ([], rows), "built_in_names": ([], literal(list(BUILT_IN)))}
+    names = literal(list(STANDARD_POPULATIONS))
+    return [_Macro("built_in_standards", "", False, rows), _Macro("built_in_names", "", False, names)]
+
+
+@functools.cache
+def _statement(macro: _Macro) -> str:
+    files = [*(file for file in _files() if file.startswith("macros/helpers/")), macro.file]
+    variables = dict(pair for file in files for pair in _VARIABLE.findall(_files()[file]))
+    body = _write_out(macro.body)
+    return f"CREATE OR REPLACE MACRO {macro.name}({macro.parameters}) AS TABLE\n{_filled_at_call(body, variables)}"
+
+
+def _filled_at_call(body: str, variables: Mapping[str, str]) -> str:
+    """A query that fills in the placeholders of `body` with DuckDB's format(), and runs the result."""
+
+    def value(name: str, field: str = "") -> str:
+        return f"item.{field}" if field else variables.get(name, f"as_name({quote(name)})")
+
+    def slot(sql: str, slots: list[str]) -> str:
+        if sql not in slots:
+            slots.append(sql)
+        return f"{{{slots.index(sql)}}}"
+
+    def pattern(text: str, slots: list[str]) -> str:
+        pieces = re.compile(rf"{PLACEHOLDER.pattern}|[{{}}]")
+        return pieces.sub(lambda found: slot(value(found[1], found[2]), slots) if found[1] else found[0] * 2, text)
+
+    slots: list[str] = []
+    lines = []
+    for line in map(Line.parse, body.splitlines()):
+        # A line whose condition fails becomes a comment.
+        switches = "".join(
+            slot(f"{'only_if' if wanted else 'unless'}({variables.get(name, quote(name))})", slots)
+            for name, wanted in line.conditions
+        )
+        if line.repeated_for:
+            fields: list[str] = []
+            each = f"format({literal(pattern(line.text, fields))}, {', '.join(fields)})"
+            copies = f"list_transform({value(line.repeated_for)}, lambda item: {each})"
+            lines.append(switches + slot(f"concatenated({copies})", slots))
+        else:
+            lines.append(switches + pattern(line.text, slots))
+    if not slots:
+        return body
+    arguments = "".join(f",\n    {_write_out(sql)}" for sql in slots)
+    return "FROM query(format($query$\n{}\n$query${}\n))".format("\n".join(lines), arguments)
 
 
 def _write_out(sql: str) -> str:
-    """Put the body of each internal macro in place of its call."""
-    macros = _internal_macros()
-    calls = re.compile(rf"{_TEXT}|\b({'|'.join(macros)})\(")
+    """Put the body of each helper in place of its call."""
+    helpers = {name: each for name, each in _macros().items() if not each.is_installed}
+    calls = re.compile(rf"{_TEXT}|\b({'|'.join(helpers)})\(")
     written, position = [], 0
     while found := calls.search(sql, position):
         if not found[1]:
             written.append(sql[position : found.end()])
             position = found.end()
             continue
-        parameters, body = macros[found[1]]
+        helper = helpers[found[1]]
         written.append(sql[position : found.start()])
         arguments, position = _arguments(sql, found.end())
+        # An expression is kept to one line, since a condition may turn that line into a comment.
+        body = f"\n{helper.body}\n" if helper.is_table else re.sub(r"\s*\n\s*", " ", helper.body)
+        parameters = re.findall(r"\w+", helper.parameters)
         written.append(f"({_write_out(_substitute(body, dict(zip(parameters, arguments, strict=True))))})")
     return "".join([*written, sql[position:]])
 
@@ -102,9 +158,12 @@ def _arguments(sql: str, start: int) -> tuple[list[str], int]:
     raise ValueError(f"A bracket is not closed before {sql[start : start + 40]!r}")
 
 
-def _substitute(body: str, arguments: dict[str, str]) -> str:
+def _substitute(body: str, arguments: Mapping[str, str]) -> str:
+    """Put each argument in place of its parameter, but not inside a text or a placeholder."""
+    atom = rf"{_TEXT}|\{{[?!]?[\w.]+\}}"
+
     def replacement(word: re.Match[str]) -> str:
         argument = arguments.get(word[0], word[0])
-        return argument if re.fullmatch(rf'{_TEXT}|[\w."]+|<<[^<]*>>', argument) else f"({argument})"
+        return argument if re.fullmatch(rf'{atom}|[\w."]+', argument) else f"({argument})"
 
-    return re.sub(rf"{_TEXT}|\w+", replacement, body)
+    return re.sub(rf"{atom}|\w+", replacement, body)

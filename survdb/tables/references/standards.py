@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from survdb.common.metadata import Edge
+from survdb.common.standard_populations import STANDARD_POPULATIONS
 from survdb.errors import SurvdbError, listing, suggestion
 from survdb.tables.counts.bands import Band, as_breaks, position, shown
 from survdb.tables.counts.columns import find_band_columns
@@ -75,41 +76,7 @@ class Standard:
         )
 
 
-def _built_in(name: str, weights: str, starts: Sequence[int] = range(0, 105, 5)) -> Standard:
-    numbers = tuple(map(float, weights.split()))
-    return Standard(name, (*map(float, starts[: len(numbers)]), None), numbers)
-
-
-_ICSS_AGES = (15, 45, 55, 65, 75)
-BUILT_IN = {
-    standard.name: standard
-    for standard in (
-        _built_in("segi", "12000 10000 9000 9000 8000 8000 6000 6000 6000 6000 5000 4000 4000 3000 2000 1000 500 500"),
-        _built_in(
-            "europe1976", "8000 7000 7000 7000 7000 7000 7000 7000 7000 7000 7000 6000 5000 4000 3000 2000 1000 1000"
-        ),
-        _built_in(
-            "esp2013", "5000 5500 5500 5500 6000 6000 6500 7000 7000 7000 7000 6500 6000 5500 5000 4000 2500 1500 1000"
-        ),
-        _built_in(
-            "nordic2000", "5900 6600 6200 5800 6100 6800 7300 7300 7000 6900 7400 6100 4800 4100 3900 3500 2400 1900"
-        ),
-        _built_in(
-            "who2000",
-            "88569 86870 85970 84670 82171 79272 76073 71475 65877 60379 53681 45484 37187 29590 22092 15195 9097 "
-            "4398 1500 400 50",
-        ),
-        _built_in(
-            "us2000",
-            "13818 55317 72533 73032 72169 66478 64529 71044 80762 81851 72118 62716 48454 38793 34264 31773 26999 "
-            "17842 15508",
-            (0, 1, *range(5, 90, 5)),
-        ),
-        _built_in("icss1", "7 12 23 29 29", _ICSS_AGES),
-        _built_in("icss2", "28 17 21 20 14", _ICSS_AGES),
-        _built_in("icss3", "60 10 10 10 10", _ICSS_AGES),
-    )
-}
+BUILT_IN = {name: Standard(name, *bands) for name, bands in STANDARD_POPULATIONS.items()}
 
 
 def open_standard(source: Any) -> Standard:

@@ -27,3 +27,21 @@ FROM split_scale(source, periods, 0, period_band, band_by_ticks(periods, entry),
 -- A piece that ends on a break reaches the next band only to put a left-closed event there.
 CREATE OR REPLACE MACRO with_last_moment(source) AS TABLE
 SELECT *, exit - CAST(exit > entry AND (closed_right() OR event = 0) AS INTEGER) AS last_moment FROM source;
+
+-- In: a row with a band on each scale. Out: the row, with the bands' edges and whether it is on the table.
+CREATE OR REPLACE MACRO with_edges(source) AS TABLE
+SELECT banded.*,
+    {?age} ages.edges[age_band] AS age_from, ages.edges[age_band + 1] AS age_to,
+    {?period} periods.{period_edges}[period_band] AS period_from,
+    {?period} periods.{period_edges}[period_band + 1] AS period_to,
+    {?followup} followups.edges[followup_band] AS followup_from, followups.edges[followup_band + 1] AS followup_to,
+    TRUE
+    {?age} AND age_band BETWEEN 1 AND ages.bands
+    {?period} AND period_band BETWEEN 1 AND periods.bands
+    {?followup} AND followup_band BETWEEN 1 AND followups.bands
+    AS on_table
+FROM source AS banded
+    {?age} , ages
+    {?period} , periods
+    {?followup} , followups
+WHERE TRUE;

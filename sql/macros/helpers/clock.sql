@@ -28,9 +28,12 @@ CREATE OR REPLACE MACRO day_of_pseudo(p) AS day_in_month(p // 31, p % 31);
 CREATE OR REPLACE MACRO moment_of_break(zero, pseudo_zero, months_on, ticks_on) AS
     CASE WHEN months_on IS NULL THEN zero + ticks_on ELSE day_of_pseudo(pseudo_zero + 31 * months_on) * day_ticks() END;
 
+SET VARIABLE closed = one_of('closed', closed, ['left', 'right']);
+SET VARIABLE year = one_of('year', year, ['calendar', '365.25']);
+
 -- With bands closed on the right, an exit belongs to the moment just before it.
-CREATE OR REPLACE MACRO closed_right() AS <<one_of('closed', closed, ['left', 'right'])>> = 'right';
-CREATE OR REPLACE MACRO calendar_years() AS <<one_of('year', year, ['calendar', '365.25'])>> = 'calendar';
+CREATE OR REPLACE MACRO closed_right() AS {closed} = 'right';
+CREATE OR REPLACE MACRO calendar_years() AS {year} = 'calendar';
 
 -- Ticks as a time of the kind of `example`. With years of 365.25 days, a break can fall within a day.
 CREATE OR REPLACE MACRO shown_time(t, example) AS

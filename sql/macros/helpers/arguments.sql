@@ -4,36 +4,39 @@ CREATE OR REPLACE MACRO as_text(value) AS
     coalesce('''' || replace(CAST(value AS VARCHAR), '''', '''''') || '''', 'CAST(NULL AS VARCHAR)');
 CREATE OR REPLACE MACRO as_number(value) AS 'CAST(''' || CAST(value AS DOUBLE) || ''' AS DOUBLE)';
 
--- At the start of a line, these keep the line or turn it into a comment.
-CREATE OR REPLACE MACRO only_if(condition) AS CASE WHEN condition THEN '' ELSE '--' END;
-CREATE OR REPLACE MACRO given(argument) AS only_if(argument IS NOT NULL);
-CREATE OR REPLACE MACRO absent(argument) AS only_if(argument IS NULL);
+-- These start a line that has a condition, and keep the line or turn it into a comment.
+CREATE OR REPLACE MACRO only_if(value) AS CASE WHEN CAST(value AS VARCHAR) <> 'false' THEN '' ELSE '--' END;
+CREATE OR REPLACE MACRO unless(value) AS CASE WHEN CAST(value AS VARCHAR) <> 'false' THEN '--' ELSE '' END;
+CREATE OR REPLACE MACRO concatenated(texts) AS coalesce(list_aggregate(texts, 'string_agg', ''), '');
 
 CREATE OR REPLACE MACRO refuse(message) AS error('survdb: ' || message);
 CREATE OR REPLACE MACRO one_of(label, value, choices) AS
     CASE WHEN list_contains(choices, CAST(value AS VARCHAR)) THEN as_text(value)
     ELSE refuse(concat(label, ' cannot be ', value, '. Choose from: ', list_aggregate(choices, 'string_agg', ', '), '.'))
     END;
-CREATE OR REPLACE MACRO checked_level(value) AS
-    CASE WHEN value > 0 AND value <= 0.9999 THEN as_number(value)
-    ELSE refuse(concat('level cannot be ', value, '. Give a fraction above 0 and up to 0.9999, such as 0.95.')) END;
 CREATE OR REPLACE MACRO checked_size(label, value) AS
     CASE WHEN value > 0 AND isfinite(CAST(value AS DOUBLE)) THEN as_number(value)
     ELSE refuse(concat(label, ' cannot be ', value, '. Give a number above 0, such as 1000 or 100000.')) END;
+
+SET VARIABLE spells_name = as_text(spells);
+SET VARIABLE off_table = CAST(off_table AS BOOLEAN);
+SET VARIABLE per = checked_size('per', per);
+SET VARIABLE level =
+    CASE WHEN level > 0 AND level <= 0.9999 THEN as_number(level)
+    ELSE refuse(concat('level cannot be ', level, '. Give a fraction above 0 and up to 0.9999, such as 0.95.')) END;
 
 -- Columns are given as 'a,b' or ['a', 'b']. The pattern is written for each, with its name {0} and number {1}.
 CREATE OR REPLACE MACRO name_list(names) AS
     CASE WHEN typeof(names) LIKE '%[]' THEN CAST(names AS VARCHAR[])
     ELSE regexp_extract_all(CAST(names AS VARCHAR), '[^, ](?:[^,]*[^, ])?') END;
 CREATE OR REPLACE MACRO for_each(names, pattern) AS
-    coalesce(list_aggregate(
-        list_transform(name_list(names), lambda each_name, place: format(pattern, as_name(each_name), place)),
-        'string_agg', ''
-    ), '');
-CREATE OR REPLACE MACRO strata_in(names) AS for_each(names, '{0} AS stratum_{1}, ');
-CREATE OR REPLACE MACRO strata(names) AS for_each(names, 'stratum_{1}, ');
-CREATE OR REPLACE MACRO strata_order(names) AS for_each(names, 'stratum_{1} ASC NULLS LAST, ');
-CREATE OR REPLACE MACRO same_strata(names) AS for_each(names, 'a.stratum_{1} IS NOT DISTINCT FROM b.stratum_{1} AND ');
+    concatenated(list_transform(name_list(names), lambda each_name, place: format(pattern, as_name(each_name), place)));
+
+-- The strata travel as stratum_1, stratum_2 and so on. Each of these lists ends in a comma or AND, or is empty.
+SET VARIABLE read_by = for_each("by", '{0} AS stratum_{1}, ');
+SET VARIABLE by = for_each("by", 'stratum_{1}, ');
+SET VARIABLE order_by = for_each("by", 'stratum_{1} ASC NULLS LAST, ');
+SET VARIABLE same_strata = for_each("by", 'a.stratum_{1} IS NOT DISTINCT FROM b.stratum_{1} AND ');
 
 -- DuckDB would quietly rename the second of two columns of one name. `taken` matches the output's own names.
 CREATE OR REPLACE MACRO strata_out(names, taken) AS
@@ -49,7 +52,8 @@ CREATE OR REPLACE MACRO spell_columns(wants_birth) AS
         wants_birth, name_or_zero(CASE WHEN wants_birth THEN birth ELSE entry END),
         name_or_zero(coalesce(origin, entry)), name_or_zero(entry), as_name(exit), as_name(event), name_or_zero(id)
     );
+SET VARIABLE spell_columns = spell_columns(age IS NOT NULL);
 
 -- A table of cells without the rows that --totals added. The empty half supplies is_total where there is none.
-CREATE OR REPLACE MACRO without_totals(name) AS
-    '(FROM query_table(' || as_text(name) || ') UNION ALL BY NAME SELECT FALSE AS is_total WHERE FALSE) WHERE is_total IS NOT TRUE';
+SET VARIABLE cells_without_totals =
+    '(FROM query_table(' || as_text(cells) || ') UNION ALL BY NAME SELECT FALSE AS is_total WHERE FALSE) WHERE is_total IS NOT TRUE';

@@ -1,3 +1,25 @@
+-- In: a row of the analyst's table. Out: the row as a spell, possible or not, with its times in ticks.
+CREATE OR REPLACE MACRO spell_ticks() AS TABLE
+SELECT * REPLACE (
+        ticks_of(birth) AS birth, ticks_of(origin) AS origin, ticks_of(entry) AS entry, ticks_of(exit) AS exit,
+        CASE TRY_CAST(event AS DOUBLE) WHEN 0 THEN 0 WHEN 1 THEN 1 END AS event
+    ),
+    time_kind(exit) = 'dates' AS dated,
+    list_aggregate(
+        list_sort(list_distinct([time_kind(birth), time_kind(origin), time_kind(entry), time_kind(exit)])),
+        'string_agg', ' and '
+    ) AS times
+FROM survdb_input;
+
+-- In: a spell. Out: the spell, if it begins inside an earlier one of its id, or repeats it or its event.
+-- Touching is no overlap.
+CREATE OR REPLACE MACRO overlapping_spells() AS TABLE
+SELECT id FROM spells
+WHERE id IS NOT NULL
+WINDOW earlier AS (PARTITION BY id ORDER BY entry, exit, event DESC ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING)
+QUALIFY entry < max(exit) OVER earlier OR (entry = last(entry) OVER earlier AND exit = last(exit) OVER earlier)
+    OR (entry = exit AND event = 1 AND exit = max(CASE WHEN event = 1 THEN exit END) OVER earlier);
+
 -- In: a spell, possible or not. Out: one row, with the kind and the range of the times; or an error that counts faults.
 CREATE OR REPLACE MACRO checked_extent(largest_number) AS TABLE
 WITH groups AS (
@@ -23,7 +45,7 @@ WITH groups AS (
     GROUP BY fault
 ), faults AS (
     SELECT fault, n FROM groups WHERE fault IS NOT NULL
-    <<given(id)>> UNION ALL SELECT 'overlaps or repeats an earlier spell of the same id', count(*) FROM overlapping HAVING count(*) > 0
+    {?id} UNION ALL SELECT 'overlaps or repeats an earlier spell of the same id', count(*) FROM overlapping HAVING count(*) > 0
 )
 SELECT coalesce(bool_or(dated), FALSE) AS dated,
     day_of(coalesce(min(earliest), 0)) AS first_day, day_of(coalesce(max(latest), 0)) AS last_day

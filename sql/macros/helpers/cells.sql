@@ -5,7 +5,7 @@ SELECT * REPLACE (checked_amount('events', events) AS events, checked_amount('pe
     events AS given_events
 FROM survdb_input
 QUALIFY CASE
-    WHEN count(*) OVER (PARTITION BY <<strata("by")>> key) = 1 THEN TRUE
+    WHEN count(*) OVER (PARTITION BY {by} key) = 1 THEN TRUE
     ELSE refuse('Several rows describe one cell. Name the columns that tell them apart, such as period_from in by, '
         || 'or first add the rows up with GROUP BY.')
 END;
@@ -25,7 +25,7 @@ WHERE age_to IS NOT NULL AND CASE
     ELSE TRUE
 END;
 
-CREATE OR REPLACE MACRO age_columns() AS
+SET VARIABLE age_columns =
     'CAST(age_from AS DOUBLE) AS age_from, coalesce(CAST(age_to AS DOUBLE), CAST(''inf'' AS DOUBLE)) AS age_to, '
     || as_name(events) || ' AS events, ' || as_name(person_years) || ' AS person_years';
 CREATE OR REPLACE MACRO shown_age(age) AS CASE WHEN isfinite(age) THEN age END;
