@@ -14,7 +14,7 @@ from survdb.jobs.job_file import Table
 from survdb.jobs.paths import is_on_spark
 from survdb.jobs.volatility import has_views, has_volatile_sql
 from survdb.readers.paths import expand_paths
-from survdb.store.forms import to_json
+from survdb.store.formats import to_json
 from survdb.store.ledger import File
 from survdb.store.location import is_url, masked
 from survdb.version import __version__

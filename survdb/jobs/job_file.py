@@ -17,7 +17,7 @@ from survdb.jobs.gates import read_gates
 from survdb.jobs.paths import input_locations, output_path, with_paths
 from survdb.jobs.values import known_keys, option_value, section, text
 from survdb.output import PLOT_FORMATS, TABLE_FORMATS
-from survdb.store.job_document import read_document, store_in
+from survdb.store.opening import read_document, store_in
 
 _VERSIONS_KEPT = 30
 

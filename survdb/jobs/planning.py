@@ -12,7 +12,7 @@ from survdb.jobs.gates import extract_gates
 from survdb.jobs.job_file import Job, Table
 from survdb.jobs.ownership import check_owner, owns
 from survdb.jobs.paths import output_path
-from survdb.store.forms import from_json, to_json
+from survdb.store.formats import from_json, to_json
 from survdb.store.ledger import Contents, File
 from survdb.version import __version__
 

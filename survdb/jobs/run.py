@@ -19,9 +19,9 @@ from survdb.jobs.planning import Task, cautions, leftovers, new_gates, plan
 from survdb.store import ledger, publishing
 from survdb.store.backend import Backend, Session
 from survdb.store.drafts import Draft
-from survdb.store.job_document import DEFAULT_JOB
 from survdb.store.ledger import Contents
-from survdb.store.location import open_backend, without_passwords
+from survdb.store.location import without_passwords
+from survdb.store.opening import DEFAULT_JOB, open_backend
 from survdb.store.publishing import Version
 
 # A list of names, one of which starts like a number or a date.

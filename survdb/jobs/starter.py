@@ -16,8 +16,8 @@ from survdb.common.names import find_column, match_column
 from survdb.errors import SurvdbError
 from survdb.jobs.starter_options import COUNT_COLUMNS, SOURCE
 from survdb.jobs.values import known_keys, option_value
-from survdb.store.job_document import DEFAULT_JOB, DEFAULT_STORE
 from survdb.store.location import is_url, masked
+from survdb.store.opening import DEFAULT_JOB, DEFAULT_STORE
 
 # The usual names of each column, best first, in lower case and without separators.
 _USUAL = {

@@ -12,7 +12,7 @@ from survdb.jobs.run import run_job
 from survdb.readers.paths import files_among
 from survdb.report.published import Published
 from survdb.store.ledger import contents_of
-from survdb.store.location import open_backend
+from survdb.store.opening import open_backend
 
 # A run would build a table for these reasons too, but they are no sign that its figures are old.
 _HARMLESS_REASONS = (VOLATILE, OUTPUT_LOST)

@@ -47,7 +47,7 @@ class Session(ABC):
 
     @abstractmethod
     def save(self, name: str, table: "pa.Table") -> None:
-        """Create a table with these rows, whose types come from `column_types.storable`."""
+        """Create a table with these rows, whose types come from `arrow_tables.storable`."""
 
     @abstractmethod
     def load(self, name: str) -> "pa.Table":

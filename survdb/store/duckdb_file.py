@@ -18,9 +18,7 @@ import duckdb
 from survdb.errors import SurvdbError
 from survdb.store.backend import Backend, Session, StoreBusyError
 from survdb.store.drafts import Draft
-from survdb.store.duckdb_client import NEW_FILE, Client
-from survdb.store.duckdb_session import DuckDBSession
-from survdb.store.duckdb_upkeep import rewrite, upgrade_file
+from survdb.store.duckdb_session import NEW_FILE, Client, DuckDBSession, rewrite, upgrade_file
 from survdb.store.formats import FORMATS, format_of
 
 _HELD = re.compile(r"set lock on file|file handle conflict|used by another process|already open in", re.IGNORECASE)

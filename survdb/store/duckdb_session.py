@@ -1,20 +1,71 @@
-"""A transaction on a DuckDB file, which is the connection's current database."""
+"""Opens DuckDB files, and works in them."""
 
+import contextlib
+import itertools
+import os
 import re
+from collections.abc import Iterator
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import duckdb
 
+from survdb.database.connection import OFFLINE
 from survdb.database.macros import macro_statements
 from survdb.database.templates import literal, quote, step
 from survdb.errors import SurvdbError
 from survdb.store.backend import Relation, Row, Session
+from survdb.store.formats import upgrade
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
+# A storage version that 1.5 and 2.0 both open, and small blocks, since each version of a table takes at least one.
+NEW_FILE = "STORAGE_VERSION 'v1.4.0', BLOCK_SIZE 16384"
+
+
+class Client:
+    """Attaches each file to a private database in memory.
+
+    Connecting to the path itself could give a database that this process opened before the file was replaced.
+    Starting DuckDB costs several times as much as opening a store, so one client can open many in turn.
+    """
+
+    def __init__(self) -> None:
+        self._database: duckdb.DuckDBPyConnection | None = None
+        self._numbers = itertools.count(1)
+
+    @contextlib.contextmanager
+    def opened(self, path: Path, options: str = "READ_WRITE") -> Iterator[duckdb.DuckDBPyConnection]:
+        """A connection whose current database is the file."""
+        database, name = self._started(), f"survdb_store_{next(self._numbers)}"
+        try:
+            with database.cursor() as connection:
+                connection.execute("SET enable_progress_bar = false; SET python_enable_replacements = false")
+                connection.execute(f"ATTACH {literal(path)} AS {name} (TYPE duckdb, {options}); USE {name}")
+                yield connection
+            if database is self._database:
+                database.execute(f"DETACH {name}")
+        except BaseException:
+            # A failed write, as on a full disk, leaves DuckDB refusing all further work.
+            self.close()
+            raise
+
+    def close(self) -> None:
+        if self._database is not None:
+            database, self._database = self._database, None
+            database.close()
+
+    def _started(self) -> duckdb.DuckDBPyConnection:
+        if self._database is None:
+            # A store's tables are so small that handing work to other threads costs more than it saves.
+            self._database = duckdb.connect(config={**OFFLINE, "temp_directory": "", "threads": "1"})
+        return self._database
+
 
 class DuckDBSession(Session):
+    """A transaction on the file that is the connection's current database."""
+
     def __init__(self, connection: duckdb.DuckDBPyConnection) -> None:
         self._connection = connection
         self.has_erased = False
@@ -74,3 +125,48 @@ class DuckDBSession(Session):
     def install_macros(self) -> None:
         for statement in macro_statements():
             self.run(statement)
+
+
+def upgrade_file(path: Path) -> None:
+    import duckdb_sqlalchemy.alembic_impl  # noqa: F401 (it teaches Alembic the dialect)
+    import sqlalchemy
+
+    url = sqlalchemy.URL.create("duckdb+duckdb_sqlalchemy", database=":memory:")
+    engine = sqlalchemy.create_engine(url, connect_args={"config": dict(OFFLINE)}, poolclass=sqlalchemy.NullPool)
+    try:
+        with engine.connect().execution_options(no_parameters=True) as connection:
+            connection.exec_driver_sql(f"ATTACH {literal(path)} AS store")
+            connection.exec_driver_sql("USE store")
+            connection.commit()
+            upgrade(connection)
+            connection.commit()
+    except sqlalchemy.exc.DBAPIError as error:
+        raise error.orig or error from None
+
+
+def rewrite(client: Client, path: Path) -> None:
+    """Copy what is alive to a new file. Dropped tables linger in the free blocks of the old one."""
+    fresh = path.with_name(f"fresh-{path.name}")
+    with client.opened(path) as connection:
+        [(old,)] = connection.execute("SELECT current_database()").fetchall()
+        connection.execute(f"ATTACH {literal(fresh)} AS fresh ({NEW_FILE})")
+        connection.execute(f"COPY FROM DATABASE {old} TO fresh (SCHEMA)")
+        try:
+            connection.execute(f"COPY FROM DATABASE {old} TO fresh (DATA)")
+        except duckdb.ConstraintException:
+            _copy_parents_first(connection, old)
+        connection.execute("CHECKPOINT fresh; DETACH fresh")
+    os.replace(fresh, path)
+
+
+def _copy_parents_first(connection: duckdb.DuckDBPyConnection, old: str) -> None:
+    """DuckDB 1.5 may copy a table before the one that its foreign key refers to, which is always the older."""
+    tables = f"SELECT schema_name, table_name FROM duckdb_tables() WHERE database_name = '{old}' ORDER BY table_oid"
+    for schema, name in connection.execute(tables).fetchall():
+        table = f"{quote(schema)}.{quote(name)}"
+        # Generated columns are not stored, and cannot be inserted.
+        stored = connection.execute(
+            f"SELECT DISTINCT column_name FROM pragma_storage_info({literal(f'{old}.{table}')})"
+        )
+        if columns := ", ".join(quote(column) for (column,) in stored.fetchall()):
+            connection.execute(f"INSERT INTO fresh.{table} ({columns}) SELECT {columns} FROM {old}.{table}")

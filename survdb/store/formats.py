@@ -1,10 +1,18 @@
-"""Which formats of the store this release knows, and the upgrade to the last."""
+"""The formats that a store can have: of its own tables, and of the JSON in them. Every later release must read them."""
 
-from typing import TYPE_CHECKING
+import dataclasses
+import datetime
+import json
+import math
+import numbers
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
+from survdb.common.metadata import Accounting, TableMetadata
 from survdb.database.templates import shipped
 from survdb.errors import SurvdbError
 from survdb.store.backend import Session
+from survdb.store.location import masked
 
 if TYPE_CHECKING:
     from sqlalchemy import Connection
@@ -12,6 +20,7 @@ if TYPE_CHECKING:
 FORMAT_TABLE = "survdb_format"
 # The revisions in migrations/, oldest first. Listed here since Alembic takes half a second to load.
 FORMATS = ("0001",)
+_JSON_FORMAT = 1
 
 
 def format_of(session: Session, store: str) -> str | None:
@@ -35,3 +44,61 @@ def upgrade(connection: "Connection") -> None:
     config = Config(attributes={"connection": connection})
     config.set_main_option("script_location", str(shipped("migrations")).replace("%", "%%"))
     command.upgrade(config, "head")
+
+
+def to_json(document: Mapping[str, Any]) -> str:
+    return json.dumps({"format": _JSON_FORMAT, **_plain(document)}, allow_nan=False)
+
+
+def from_json(text: str) -> dict[str, Any]:
+    document: dict[str, Any] = json.loads(text, object_hook=_restored)
+    if document.pop("format") > _JSON_FORMAT:
+        raise SurvdbError("This table was published by a newer survdb. Upgrade survdb to read it.")
+    return document
+
+
+def metadata_to_json(metadata: TableMetadata, **more: object) -> str:
+    return to_json(_fields(metadata) | more)
+
+
+def metadata_from_json(text: str) -> TableMetadata:
+    fields = from_json(text)
+    fields |= {name: tuple(value) for name, value in fields.items() if isinstance(value, list)}
+    fields["edges"] = {scale: tuple(edges) for scale, edges in fields["edges"].items()}
+    if fields["accounting"] is not None:
+        fields["accounting"] = Accounting(**_known(Accounting, fields["accounting"]))
+    return TableMetadata(**_known(TableMetadata, fields))
+
+
+def _fields(record: Any) -> dict[str, Any]:
+    return {field.name: getattr(record, field.name) for field in dataclasses.fields(record)}
+
+
+def _known(kind: Any, fields: Mapping[str, Any]) -> dict[str, Any]:
+    """A later release may add fields without a new format."""
+    return {field.name: fields[field.name] for field in dataclasses.fields(kind) if field.name in fields}
+
+
+def _plain(value: Any) -> Any:
+    """JSON has no dates and no infinity, so those are tagged."""
+    if value is None or isinstance(value, bool):
+        return value
+    if isinstance(value, numbers.Integral):
+        return int(value)
+    if isinstance(value, numbers.Real):
+        return float(value) if math.isfinite(value) else {"$float": str(float(value))}
+    if isinstance(value, datetime.date) and not isinstance(value, datetime.datetime):
+        return {"$date": value.isoformat()}
+    if dataclasses.is_dataclass(value):
+        return _plain(_fields(value))
+    if isinstance(value, Mapping):
+        return {str(key): _plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(each) for each in value]
+    return masked(str(value))
+
+
+def _restored(document: dict[str, Any]) -> Any:
+    if document.keys() == {"$date"}:
+        return datetime.date.fromisoformat(document["$date"])
+    return float(document["$float"]) if document.keys() == {"$float"} else document

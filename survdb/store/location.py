@@ -3,12 +3,9 @@
 import os
 import re
 from collections.abc import Iterable
-from pathlib import Path
 from urllib.parse import quote, unquote
 
-from survdb.common.atomic import PathLike
 from survdb.errors import SurvdbError
-from survdb.store.backend import Backend
 
 _URL = re.compile(r"[a-z][\w+.-]+://", re.IGNORECASE)
 _VARIABLE = re.compile(r"\$\{(\w+)\}")
@@ -65,18 +62,3 @@ def file_of(location: str) -> str | None:
     if location.startswith("duckdb:///"):
         return location.removeprefix("duckdb:///")
     return None if is_url(location) else location
-
-
-def open_backend(location: PathLike, wait: float = 0) -> Backend:
-    text = os.fspath(location)
-    if (file := file_of(text)) is not None:
-        from survdb.store.duckdb_file import DuckDBFile
-
-        return DuckDBFile(Path(file), wait)
-    if not re.match(r"postgres(ql)?[+:]", text):
-        raise SurvdbError(
-            f"A store cannot be at {masked(text)}. Name a DuckDB file, or postgresql://USER@HOST/DATABASE."
-        )
-    from survdb.store.postgres import Postgres
-
-    return Postgres(text, wait)

@@ -37,7 +37,7 @@ class PostgresSession(Session):
         return {row["name"]: Relation(row["is_table"], row["comment"]) for row in rows}
 
     def save(self, name: str, table: "pa.Table") -> None:
-        from survdb.store.column_types import sql_type
+        from survdb.store.arrow_tables import sql_type
 
         for column in table.column_names:
             if len(column.encode()) > _MOST_NAME_BYTES:
@@ -53,7 +53,7 @@ class PostgresSession(Session):
     def load(self, name: str) -> "pa.Table":
         import pyarrow as pa
 
-        from survdb.store.column_types import arrow_type
+        from survdb.store.arrow_tables import arrow_type
 
         try:
             with self.connection.begin_nested():

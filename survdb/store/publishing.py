@@ -10,7 +10,7 @@ from survdb.columns import meaning
 from survdb.common.metadata import TableMetadata
 from survdb.database.templates import quote
 from survdb.store.backend import Session, constant
-from survdb.store.forms import metadata_to_json, to_json
+from survdb.store.formats import metadata_to_json, to_json
 from survdb.store.ledger import FILES, SIGNATURE, VERSIONS, Contents, File
 from survdb.version import __version__
 
@@ -40,8 +40,7 @@ def publish(session: Session, version: Version, job: str, run_id: int) -> list[i
     """Make this the current version. Returns the runs whose versions were withdrawn for hiding less than it does."""
     import duckdb
 
-    from survdb.store.column_types import storable
-    from survdb.store.row_order import ROW_ORDER, slices_of
+    from survdb.store.arrow_tables import ROW_ORDER, slices_of, storable
 
     name, stored_as = version.name, f"survdb_{version.name}_{run_id}"
     session.update(VERSIONS, {"state": "earlier"}, table_name=name, state="current")

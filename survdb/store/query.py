@@ -19,8 +19,8 @@ from survdb.database.templates import literal, quote
 from survdb.errors import SurvdbError
 from survdb.output import TABLE_FORMATS
 from survdb.result import Result
-from survdb.store.job_document import store_of
 from survdb.store.location import file_of
+from survdb.store.opening import store_of
 from survdb.store.reader import Store
 
 # These could write a file, the store's among them, or fetch an extension.

@@ -11,13 +11,12 @@ from survdb.common.atomic import PathLike
 from survdb.common.metadata import TableMetadata
 from survdb.errors import SurvdbError, counted, suggestion
 from survdb.result import Result, parts
+from survdb.store.arrow_tables import ROW_ORDER, in_order
 from survdb.store.backend import Row, Session
-from survdb.store.forms import from_json, metadata_from_json
-from survdb.store.job_document import store_of
+from survdb.store.formats import from_json, metadata_from_json
 from survdb.store.ledger import FILES, RUNS, VERSIONS, File
-from survdb.store.location import open_backend
+from survdb.store.opening import open_backend, store_of
 from survdb.store.revisions import KINDS, revisions
-from survdb.store.row_order import ROW_ORDER, in_order
 
 _TEXT, _WHOLE, _REAL, _TIME = pa.string(), pa.int64(), pa.float64(), pa.timestamp("s")
 _RUN_COLUMNS = {

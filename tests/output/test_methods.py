@@ -12,7 +12,7 @@ from survdb.common.metadata import TableMetadata
 from survdb.output.methods import methods_paragraph
 from survdb.output.methods.wording import bands_text, file_name
 from survdb.result import parts
-from survdb.store.forms import metadata_from_json, metadata_to_json
+from survdb.store.formats import metadata_from_json, metadata_to_json
 from tests.conftest import ROOT
 
 AGES = "--age 40:80:10+"

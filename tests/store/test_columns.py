@@ -9,7 +9,7 @@ from survdb.cli import tables
 from survdb.columns import identifying_columns, meaning
 from survdb.commands.catalogue import COMMANDS
 from survdb.result import parts
-from survdb.store.forms import metadata_from_json, metadata_to_json
+from survdb.store.formats import metadata_from_json, metadata_to_json
 
 pytestmark = pytest.mark.one_duckdb_is_enough
 

@@ -5,7 +5,8 @@ import json
 import pytest
 
 from survdb import SurvdbError
-from survdb.store.location import masked, open_backend, with_variables, without_passwords
+from survdb.store.location import masked, with_variables, without_passwords
+from survdb.store.opening import open_backend
 from tests.store.registry import only_duckdb
 
 TABLE = '[tables.by_sex]\ncommand = "rates"\nby = "sex"\nper = 1000\n'

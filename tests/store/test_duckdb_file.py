@@ -83,7 +83,7 @@ def test_a_writer_in_the_same_process_stops_the_run(registry):
 
 @needs_posix
 def test_no_writer_gets_in_while_the_copy_is_changed(registry):
-    from survdb.store.location import open_backend
+    from survdb.store.opening import open_backend
 
     registry.run()
     backend = open_backend(registry.file)

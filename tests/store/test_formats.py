@@ -16,8 +16,7 @@ from survdb import SurvdbError
 from survdb.common.metadata import TableMetadata
 from survdb.database.templates import shipped
 from survdb.result import parts
-from survdb.store.formats import FORMAT_TABLE, FORMATS, upgrade
-from survdb.store.forms import metadata_from_json, metadata_to_json
+from survdb.store.formats import FORMAT_TABLE, FORMATS, metadata_from_json, metadata_to_json, upgrade
 from survdb.store.schema import metadata
 from tests.store.registry import Registry, postgres_schema
 

@@ -6,8 +6,8 @@ import pyarrow as pa
 import pytest
 
 from survdb import Store, SurvdbError, query
+from survdb.store.arrow_tables import in_order, slices_of
 from survdb.store.backend import StoreBusyError
-from survdb.store.row_order import in_order, slices_of
 from tests.store.registry import only_postgres
 
 pytestmark = only_postgres

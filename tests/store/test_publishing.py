@@ -11,8 +11,8 @@ import pytest
 import survdb
 from survdb import SurvdbError
 from survdb.result import parts
-from survdb.store.column_types import storable
-from survdb.store.location import open_backend
+from survdb.store.arrow_tables import storable
+from survdb.store.opening import open_backend
 from tests.store.registry import TABLES
 
 ONE_TABLE = '[tables.by_sex]\ncommand = "rates"\nby = "sex"\n'

@@ -1,6 +1,7 @@
-"""A job file as plain TOML. It can stand for its store wherever one is named."""
+"""Finds a store and opens it. A job file can stand for its store wherever one is named."""
 
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -8,7 +9,8 @@ from typing import Any
 
 from survdb.common.atomic import PathLike
 from survdb.errors import SurvdbError
-from survdb.store.location import file_of, is_url, with_variables
+from survdb.store.backend import Backend
+from survdb.store.location import file_of, is_url, masked, with_variables
 
 DEFAULT_JOB = "survdb.toml"
 DEFAULT_STORE = "registry.duckdb"
@@ -44,3 +46,18 @@ def read_document(file: Path) -> dict[str, Any]:
     except tomllib.TOMLDecodeError as error:
         advice = "Text goes in \"quotes\", and a Windows path in 'single quotes'."
         raise SurvdbError(f"{file} is not valid TOML: {error}. {advice}") from None
+
+
+def open_backend(location: PathLike, wait: float = 0) -> Backend:
+    text = os.fspath(location)
+    if (file := file_of(text)) is not None:
+        from survdb.store.duckdb_file import DuckDBFile
+
+        return DuckDBFile(Path(file), wait)
+    if not re.match(r"postgres(ql)?[+:]", text):
+        raise SurvdbError(
+            f"A store cannot be at {masked(text)}. Name a DuckDB file, or postgresql://USER@HOST/DATABASE."
+        )
+    from survdb.store.postgres import Postgres
+
+    return Postgres(text, wait)

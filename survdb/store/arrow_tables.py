@@ -1,8 +1,17 @@
-"""The column types that both databases have, under names that both accept."""
+"""What a table of results needs in order to come back from a store as it went in: its column types and its row order.
+
+The types are those that both databases have, under names that both accept.
+
+PostgreSQL moves rows when it restores a dump. A column of row numbers would spoil an analyst's EXCEPT of two versions,
+so the order is recorded beside the table: as slices of its rows sorted by every column, which are usually few.
+"""
 
 import re
+from collections.abc import Sequence
 
+import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 _SQL_TYPES = {
     pa.bool_(): "boolean",
@@ -16,6 +25,7 @@ _SQL_TYPES = {
     pa.time64("us"): "time without time zone",
 }
 _MOST_DIGITS = 38
+ROW_ORDER = "row_order"  # its key in a version's description
 
 
 def storable(table: pa.Table) -> pa.Table:
@@ -46,3 +56,27 @@ def arrow_type(name: str) -> pa.DataType:
     if decimal := re.fullmatch(r"numeric\((\d+),(\d+)\)", name):
         return pa.decimal128(int(decimal[1]), int(decimal[2]))
     return next(kind for kind, each in _SQL_TYPES.items() if each == name)
+
+
+def slices_of(table: pa.Table) -> list[list[int]]:
+    """The start and length of each slice."""
+    ranks = np.argsort(_sorting(table).to_numpy()).tolist()
+    slices: list[list[int]] = []
+    for rank in ranks:
+        if slices and sum(slices[-1]) == rank:
+            slices[-1][1] += 1
+        else:
+            slices.append([rank, 1])
+    return slices
+
+
+def in_order(table: pa.Table, slices: Sequence[Sequence[int]]) -> pa.Table:
+    ranks = pa.array([rank for start, length in slices for rank in range(start, start + length)], pa.int64())
+    return table.take(_sorting(table).take(ranks))
+
+
+def _sorting(table: pa.Table) -> pa.Array:
+    """Part of the stored format: ascending, text by its bytes, with NaN and then NULL last."""
+    # Arrow takes a name that starts with a dot for a path.
+    names = [str(position) for position in range(table.num_columns)]
+    return pc.sort_indices(table.rename_columns(names), sort_keys=[(name, "ascending") for name in names])
