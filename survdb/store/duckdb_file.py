@@ -18,8 +18,8 @@ import duckdb
 from survdb.errors import SurvdbError
 from survdb.store.backend import Backend, Session, StoreBusyError
 from survdb.store.drafts import Draft
-from survdb.store.duckdb_session import NEW_FILE, Client, DuckDBSession, rewrite, upgrade_file
-from survdb.store.formats import FORMATS, format_of
+from survdb.store.duckdb_session import NEW_FILE, Client, DuckDBSession, rewrite
+from survdb.store.formats import format_of, upgrade
 
 _HELD = re.compile(r"set lock on file|file handle conflict|used by another process|already open in", re.IGNORECASE)
 _COPY_BYTES = 1 << 20
@@ -100,11 +100,10 @@ class DuckDBFile(Backend):
                     pass
             if self._logs():
                 raise self._writer()
-            if not original or original.format != FORMATS[-1]:
-                upgrade_file(draft.path)
             with self._client.opened(draft.path) as connection:
                 session = DuckDBSession(connection)
                 connection.begin()
+                upgrade(session, original.format if original else None)
                 yield session
                 connection.commit()
                 connection.execute("CHECKPOINT")

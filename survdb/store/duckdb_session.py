@@ -15,7 +15,6 @@ from survdb.database.macros import macro_statements
 from survdb.database.templates import literal, quote, step
 from survdb.errors import SurvdbError
 from survdb.store.backend import Relation, Row, Session
-from survdb.store.formats import upgrade
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -125,23 +124,6 @@ class DuckDBSession(Session):
     def install_macros(self) -> None:
         for statement in macro_statements():
             self.run(statement)
-
-
-def upgrade_file(path: Path) -> None:
-    import duckdb_sqlalchemy.alembic_impl  # noqa: F401 (it teaches Alembic the dialect)
-    import sqlalchemy
-
-    url = sqlalchemy.URL.create("duckdb+duckdb_sqlalchemy", database=":memory:")
-    engine = sqlalchemy.create_engine(url, connect_args={"config": dict(OFFLINE)}, poolclass=sqlalchemy.NullPool)
-    try:
-        with engine.connect().execution_options(no_parameters=True) as connection:
-            connection.exec_driver_sql(f"ATTACH {literal(path)} AS store")
-            connection.exec_driver_sql("USE store")
-            connection.commit()
-            upgrade(connection)
-            connection.commit()
-    except sqlalchemy.exc.DBAPIError as error:
-        raise error.orig or error from None
 
 
 def rewrite(client: Client, path: Path) -> None:

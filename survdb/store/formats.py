@@ -2,20 +2,19 @@
 
 import dataclasses
 import datetime
+import functools
+import io
 import json
 import math
 import numbers
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from survdb.common.metadata import Accounting, TableMetadata
 from survdb.database.templates import shipped
 from survdb.errors import SurvdbError
 from survdb.store.backend import Session
 from survdb.store.location import masked
-
-if TYPE_CHECKING:
-    from sqlalchemy import Connection
 
 FORMAT_TABLE = "survdb_format"
 # The revisions in migrations/, oldest first. Listed here since Alembic takes half a second to load.
@@ -36,14 +35,23 @@ def format_of(session: Session, store: str) -> str | None:
     return found
 
 
-def upgrade(connection: "Connection") -> None:
-    """Create or upgrade the store's own tables, within the connection's transaction."""
+def upgrade(session: Session, found: str | None) -> None:
+    """Create the store's own tables, or bring them from the format `found` to the last one."""
+    if found != FORMATS[-1]:
+        session.run(_upgrade_sql(found))
+
+
+@functools.cache
+def _upgrade_sql(found: str | None) -> str:
+    """Alembic writes the revisions out as PostgreSQL's SQL, which DuckDB runs too."""
     from alembic import command
     from alembic.config import Config
 
-    config = Config(attributes={"connection": connection})
+    script = io.StringIO()
+    config = Config(output_buffer=script)
     config.set_main_option("script_location", str(shipped("migrations")).replace("%", "%%"))
-    command.upgrade(config, "head")
+    command.upgrade(config, f"{found or 'base'}:head", sql=True)
+    return script.getvalue()
 
 
 def to_json(document: Mapping[str, Any]) -> str:

@@ -1,4 +1,4 @@
-"""The store's record of runs and versions. The columns are explained in schema.py."""
+"""The store's record of runs and versions. The columns are explained in migrations/."""
 
 import datetime
 import json

@@ -11,7 +11,7 @@ from survdb.database.templates import quote, step
 from survdb.errors import SurvdbError
 from survdb.readers.paths import has_bare_at
 from survdb.store.backend import Backend, Session, StoreBusyError
-from survdb.store.formats import FORMAT_TABLE, FORMATS, format_of, upgrade
+from survdb.store.formats import FORMAT_TABLE, format_of, upgrade
 from survdb.store.location import masked, without_passwords
 from survdb.store.postgres_session import LOCK_STATES, PostgresSession, cause_of
 
@@ -80,8 +80,7 @@ class Postgres(Backend):
         with self._explained("write"), session.connection.begin():
             patience = min(max(self.wait, _LEAST_SECONDS_FOR_READERS) * 1000, _MOST_MILLISECONDS)
             session.run(f"SET LOCAL lock_timeout = {int(patience)}")
-            if format_of(session, self.name) != FORMATS[-1]:
-                upgrade(session.connection)
+            upgrade(session, format_of(session, self.name))
             yield session
 
     def _connect(self) -> tuple[PostgresSession, str]:

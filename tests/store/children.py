@@ -13,7 +13,7 @@ from survdb.errors import SurvdbError
 from survdb.jobs.run import run_job
 from tests.store.registry import plain_client
 
-_LOADED = ["tests.store.children", "alembic.command", "duckdb_sqlalchemy", "filelock", "pandas", "pyarrow.dataset"]
+_LOADED = ["tests.store.children", "alembic.command", "filelock", "pandas", "pyarrow.dataset"]
 _LOADED += ["scipy.special", "survdb.cohort", "survdb.store.duckdb_file", "survdb.store.postgres"]
 # Assembled once, here, for all the processes.
 macro_statements()

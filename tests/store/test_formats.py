@@ -7,17 +7,13 @@ import math
 from pathlib import Path
 
 import pytest
-import sqlalchemy
-from alembic.autogenerate import compare_metadata
-from alembic.migration import MigrationContext
 from alembic.script import ScriptDirectory
 
 from survdb import SurvdbError
 from survdb.common.metadata import TableMetadata
 from survdb.database.templates import shipped
 from survdb.result import parts
-from survdb.store.formats import FORMAT_TABLE, FORMATS, metadata_from_json, metadata_to_json, upgrade
-from survdb.store.schema import metadata
+from survdb.store.formats import FORMATS, metadata_from_json, metadata_to_json
 from tests.store.registry import Registry, postgres_schema
 
 MORTALITY = '[tables.mortality]\ncommand = "rates"\nby = "sex"\nperiod = "2000-01-01+"'
@@ -30,19 +26,6 @@ def fixture_of(released):
 def test_the_known_formats_are_the_migrations():
     revisions = ScriptDirectory(str(shipped("migrations"))).walk_revisions()
     assert tuple(each.revision for each in revisions)[::-1] == FORMATS
-
-
-def test_the_migrations_arrive_at_the_schema(registry):
-    import duckdb_sqlalchemy.alembic_impl  # noqa: F401
-
-    url = sqlalchemy.make_url(registry.url or "duckdb:///:memory:")
-    url = url.set(drivername="postgresql+psycopg") if registry.url else url
-    with sqlalchemy.create_engine(url, poolclass=sqlalchemy.NullPool).begin() as connection:
-        upgrade(connection)
-        # DuckDB reports TEXT as VARCHAR, so types are compared on PostgreSQL alone.
-        options = {"version_table": FORMAT_TABLE, "compare_type": bool(registry.url)}
-        context = MigrationContext.configure(connection, opts=options)
-        assert compare_metadata(context, metadata) == []
 
 
 @pytest.mark.parametrize("released", FORMATS)
