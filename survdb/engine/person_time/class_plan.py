@@ -120,9 +120,9 @@ def _placeholders(paths: Paths) -> dict[str, object]:
     for axis in grid.axes:
         months, ticks = axis.wait("k")
         origin_sum = f"from_{axis.origin}" if axis.origin else "0"
-        details = {"months": months, "ticks": ticks, "count": len(axis.waits), "origin_sum": origin_sum}
+        details = {"months": months, "ticks": ticks, "count": len(axis.break_offsets), "origin_sum": origin_sum}
         scales.append(axis.placeholders | details | {"place": place})
-        place *= len(axis.waits) + 1
+        place *= len(axis.break_offsets) + 1
     return grid.placeholders | {
         "scales": scales,
         "origins": [{"name": f"from_{origin}"} for origin in paths.origins],

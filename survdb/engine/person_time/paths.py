@@ -35,7 +35,7 @@ class Paths:
         moving = [axis for axis in grid.axes if axis.origin]
         digits = [digit for axis in moving for digit in self._origin_digits(axis)]
         digits += [digit for pair in itertools.combinations(moving, 2) for digit in self._pair_digits(*pair)]
-        self.segments = 1 + sum(len(axis.waits) for axis in grid.axes)
+        self.segments = 1 + sum(len(axis.break_offsets) for axis in grid.axes)
         self.most_paths = math.prod(radix for _, radix in digits)
         self.most_keys = self.most_paths * self.segments**2  # a class, with a first and a last segment
         key_type = "INTEGER" if self.most_keys < 2**31 else "BIGINT"
@@ -142,7 +142,7 @@ class Paths:
         if not axis.origin and self._dated:
             return self._looked_up(day, axis.ticks.rank("ticks"))
         if axis.origin == time:
-            return str(sum(amount <= 0 for amount, _ in axis.waits))
+            return str(sum(amount <= 0 for amount, _ in axis.break_offsets))
         ranks = [axis.ticks.rank(self._gap(time, axis.origin, " - step_back" * stepped_back))] if axis.ticks else []
         if axis.months and axis.origin:
             ranks.append(self._of_gap(day, axis.origin, axis.pseudo_days.rank("gap")))

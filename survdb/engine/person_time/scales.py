@@ -24,7 +24,7 @@ _FINEST_TICKS_PER_DAY = int(FINE_TICKS_PER_YEAR / dates.DAYS_PER_YEAR)
 
 
 @dataclass(frozen=True)
-class Scale:
+class TimeScale:
     name: str
     origin: str | None  # the input column at which it is zero; None for entry, and for period
     breaks: Breaks
@@ -40,21 +40,21 @@ def choose_scales(
     period: BreaksSpec | None,
     followup: BreaksSpec | None,
     others: ScaleSpecs,
-) -> list[Scale]:
+) -> list[TimeScale]:
     scales = []
     if age is not None:
         if not study.birth:
             raise study.no_birth()
-        scales.append(Scale("age", study.birth, parse_breaks(age, "--age")))
+        scales.append(TimeScale("age", study.birth, parse_breaks(age, "--age")))
     if period is not None:
         if not study.entry or study.unit not in (None, "years"):
             raise SurvdbError(
                 "Period needs an entry and an exit that are dates or decimal years, and these are durations. "
                 "Name --entry, or turn day counts into dates with --date-origin."
             )
-        scales.append(Scale("period", None, parse_breaks(period, "--period", period=True)))
+        scales.append(TimeScale("period", None, parse_breaks(period, "--period", period=True)))
     if followup is not None:
-        scales.append(Scale("followup", study.origin, parse_breaks(followup, "--followup")))
+        scales.append(TimeScale("followup", study.origin, parse_breaks(followup, "--followup")))
     form = "NAME=COL:BREAKS, such as since_onset=onset:0,1,5+"
     specs = others if isinstance(others, Mapping) else as_pairs(others, "--scale", form)
     for name, spec in specs.items():
@@ -64,7 +64,7 @@ def choose_scales(
         if isinstance(breaks, str) and not breaks:
             raise SurvdbError(f"--scale {name} has no breaks. Write it as {form}.")
         option = f"--scale {name}"
-        scales.append(Scale(name, find_column(column, study.columns, option), parse_breaks(breaks, option)))
+        scales.append(TimeScale(name, find_column(column, study.columns, option), parse_breaks(breaks, option)))
     check_size(math.prod(scale.breaks.bands for scale in scales))
     return scales
 
@@ -80,14 +80,18 @@ def check_size(cells: int) -> None:
 class Axis:
     """A scale on a cohort's clock. Each break is so many calendar months, or ticks, after the origin."""
 
-    scale: Scale
+    scale: TimeScale
     number: int
     origin: str | None  # a column of the spells; None for period, whose ticks count from the clock's zero
-    waits: tuple[tuple[int, bool], ...]  # each break's amount, and whether that is in months
+    break_offsets: tuple[tuple[int, bool], ...]  # each break's amount, and whether that is in months
+
+    @property
+    def band_column(self) -> str:
+        return f"band_{self.number}"
 
     @cached_property
     def months(self) -> BreakLookup:
-        return BreakLookup(amount for amount, in_months in self.waits if in_months)
+        return BreakLookup(amount for amount, in_months in self.break_offsets if in_months)
 
     @cached_property
     def pseudo_days(self) -> BreakLookup:
@@ -95,7 +99,7 @@ class Axis:
 
     @cached_property
     def ticks(self) -> BreakLookup:
-        return BreakLookup(amount for amount, in_months in self.waits if not in_months)
+        return BreakLookup(amount for amount, in_months in self.break_offsets if not in_months)
 
     def band(self, elapsed_pseudo_days: str, elapsed_ticks: str) -> str:
         """SQL for the number of breaks passed."""
@@ -109,7 +113,7 @@ class Axis:
         if not self.months:
             return "NULL", self.ticks.value(index)
         months, ticks = (
-            literal([amount if in_months == wanted else None for amount, in_months in self.waits])
+            literal([amount if in_months == wanted else None for amount, in_months in self.break_offsets])
             for wanted in (True, False)
         )
         return f"{months}[{index} + 1]", f"{ticks}[{index} + 1]"
@@ -160,7 +164,7 @@ class Grid:
         }
 
 
-def lay_grid(spells: Spells, scales: Sequence[Scale], closed: str, year: str) -> Grid:
+def lay_grid(spells: Spells, scales: Sequence[TimeScale], closed: str, year: str) -> Grid:
     """`spells` must have been built with the origins of `scales`, period left out."""
     waits = [_waits(scale, spells, calendar=year == "calendar") for scale in scales]
     denominator = math.lcm(*(amount.denominator for each in waits for amount, _ in each))
@@ -178,7 +182,7 @@ def lay_grid(spells: Spells, scales: Sequence[Scale], closed: str, year: str) ->
     return Grid(spells, axes, closed == "right", fineness)
 
 
-def _waits(scale: Scale, spells: Spells, calendar: bool) -> list[tuple[Fraction, bool]]:
+def _waits(scale: TimeScale, spells: Spells, calendar: bool) -> list[tuple[Fraction, bool]]:
     points, clock = scale.breaks.points, spells.clock
     if not clock.dated:
         return [(point.years * clock.ticks_per_year, False) for point in points]

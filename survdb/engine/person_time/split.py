@@ -9,7 +9,7 @@ from survdb.common.metadata import TableMetadata
 from survdb.database.connection import ROW_FORMATS
 from survdb.database.templates import literal, quote, step
 from survdb.engine.person_time.row_plan import pieces_sql
-from survdb.engine.person_time.scales import Axis, Grid, Scale
+from survdb.engine.person_time.scales import Axis, Grid, TimeScale
 from survdb.engine.person_time.tabulate import describe, fill_cells, prepare_grid
 from survdb.engine.spells.study import Study
 from survdb.errors import listing
@@ -22,7 +22,7 @@ _MICROSECONDS_PER_DAY = 86_400_000_000
 
 def split(
     study: Study,
-    scales: Sequence[Scale],
+    scales: Sequence[TimeScale],
     output: PathLike | None,
     *,
     keep: Sequence[str],

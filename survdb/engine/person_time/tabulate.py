@@ -9,7 +9,7 @@ from survdb.common.metadata import Accounting, TableMetadata
 from survdb.common.names import name_taken
 from survdb.database.templates import step
 from survdb.engine.person_time import class_plan, row_plan
-from survdb.engine.person_time.scales import Grid, Scale, check_size, lay_grid
+from survdb.engine.person_time.scales import Grid, TimeScale, check_size, lay_grid
 from survdb.engine.spells.accounting import account, count_rows
 from survdb.engine.spells.events import unmatched_note
 from survdb.engine.spells.overlaps import build_spells
@@ -25,7 +25,7 @@ _FEW_ROWS = 2000
 
 def prepare_grid(
     study: Study,
-    scales: Sequence[Scale],
+    scales: Sequence[TimeScale],
     *,
     closed: str,
     year: str | float,
@@ -43,7 +43,7 @@ def prepare_grid(
 
 def tabulate(
     study: Study,
-    scales: Sequence[Scale],
+    scales: Sequence[TimeScale],
     *,
     by: Sequence[str] = (),
     cause: str | None = None,

@@ -165,7 +165,7 @@ def _store_hazards(db: Database, hazards: Floats, axes: Sequence[Axis]) -> str:
     _store_numbers(db, "hazards", cell=cells, hazard=padded.ravel()[cells])
     cell = "population"
     for axis, bands in zip(axes, padded.shape[1:], strict=True):
-        cell = f"({cell}) * {bands} + band_{axis.number}"
+        cell = f"({cell}) * {bands} + {axis.band_column}"
     return f"CAST({cell} AS INTEGER)"
 
 
