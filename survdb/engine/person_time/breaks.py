@@ -1,4 +1,4 @@
-"""Reads the breaks of a time scale: `0,1,5:85:5+`, `0,7d,28d,1,5`, `2020-01-01:2021-01-01:1m`."""
+"""Reads the breaks of a time scale: `0,1,5:85:5+`, `0,7d,28d,1,5`, `2020-W01:2021-W01:1w`."""
 
 import datetime
 import itertools
@@ -8,32 +8,35 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import Any, cast
 
 from survdb.common.metadata import Edge
 from survdb.engine.person_time import dates
 from survdb.errors import SurvdbError
 
-BreaksSpec = str | Iterable[float | str | datetime.date]
+BreaksSpec = str | Iterable[float | str | datetime.date | datetime.timedelta]
 
 MOST_BANDS = 100_000
 
-_NUMBER = re.compile(r"(-?(?:\d{1,12}(?:\.\d{0,20})?|\.\d{1,20}))\s*([dmy]?)", re.IGNORECASE | re.ASCII)
+_NUMBER = re.compile(r"(-?(?:\d{1,12}(?:\.\d{0,20})?|\.\d{1,20}))\s*([dwmy]?)", re.IGNORECASE | re.ASCII)
 _DATE = re.compile(r"\d{4}-\d\d-\d\d", re.ASCII)
-_YEARS_PER_UNIT = {"": Fraction(1), "y": Fraction(1), "m": Fraction(1, 12), "d": 1 / dates.DAYS_PER_YEAR}
+_ISO_WEEK = re.compile(r"(\d{4})-?W(\d\d?)", re.IGNORECASE | re.ASCII)
+_DAY = 1 / dates.DAYS_PER_YEAR
+_YEARS_PER_UNIT = {"": Fraction(1), "y": Fraction(1), "m": Fraction(1, 12), "w": 7 * _DAY, "d": _DAY}
 _DURATION_FORM = (
     "Write rising numbers or start:stop:step ranges, joined by commas, with a final + to open the last band: "
     "0,1,5:85:5+ or 0,7d,28d,1,5 or 0:60m:1m."
 )
 _PERIOD_FORM = (
-    "Write rising years or ISO dates, or start:stop:step ranges, joined by commas, with a final + to open "
-    "the last band: 1990:2025:5 or 2020-03-01,2020-06-01+ or 2020-01-01:2021-01-01:1m."
+    "Write rising years, ISO dates or ISO weeks, or start:stop:step ranges, joined by commas, with a final + to open "
+    "the last band: 1990:2025:5 or 2020-03-01,2020-06-01+ or 2020-01-01:2021-01-01:1m or 2020-W01:2021-W01:1w."
 )
 
 
 @dataclass(frozen=True)
 class Break:
     years: Fraction
-    in_days: bool = False  # marked `d`, so never a calendar anniversary
+    in_days: bool = False  # marked `d` or `w`, so never a calendar anniversary
     date: datetime.date | None = None
 
     @property
@@ -66,7 +69,7 @@ class _UnreadableError(Exception):
 
 
 def parse_breaks(spec: BreaksSpec, option: str, *, period: bool = False) -> Breaks:
-    """Breaks from text, or from numbers or dates. A last value of infinity or None opens the last band."""
+    """Breaks from text, or from numbers, dates or durations. A last value of infinity or None opens the last band."""
     try:
         return _parse(spec if isinstance(spec, str) else _as_text(spec), period)
     except _UnreadableError as error:
@@ -83,13 +86,23 @@ def _as_text(values: Iterable[object]) -> str:
     if not isinstance(values, Iterable):
         raise _UnreadableError(f"{values!r} is one value, not a list of breaks")
     items = list(itertools.islice(values, MOST_BANDS + 2))
-    open_ended = bool(items) and bool(items[-1] is None or items[-1] == math.inf)
+    open_ended = bool(items) and (items[-1] is None or str(items[-1]) == "inf")
     return ",".join(map(_item_text, items[:-1] if open_ended else items)) + "+" * open_ended
 
 
 def _item_text(item: object) -> str:
+    if str(item) == "NaT":
+        raise _UnreadableError("one of the breaks is missing (NaT)")
+    # NumPy's times are known by their type's name, so that reading breaks need not import it.
+    kind = str(getattr(item, "dtype", ""))
+    if kind.startswith("datetime64"):
+        return str(cast(Any, item).astype("datetime64[D]"))
+    if kind.startswith("timedelta64"):
+        return _numpy_duration_text(item, kind)
     if isinstance(item, datetime.date):
         return f"{item:%Y-%m-%d}"
+    if isinstance(item, datetime.timedelta):
+        return f"{item / datetime.timedelta(days=1):.12f}d"
     if not isinstance(item, numbers.Real) or not math.isfinite(item):
         return str(item)
     # A float such as 1/12 or 7/365.25 stands for a whole month or day.
@@ -98,6 +111,15 @@ def _item_text(item: object) -> str:
         if abs(count - round(count)) < 1e-9:
             return f"{round(count)}{unit}"
     return f"{float(item):.12f}"
+
+
+def _numpy_duration_text(duration: Any, kind: str) -> str:
+    """NumPy calls a timedelta64 a whole number, which would be read as years whatever its unit."""
+    if kind == "timedelta64":
+        raise _UnreadableError("a timedelta64 has no unit")
+    if kind.endswith(("Y]", "M]")):
+        return f"{duration.astype('timedelta64[M]').astype(int)}m"
+    return _item_text(duration.astype("timedelta64[us]").item())
 
 
 def _parse(text: str, period: bool) -> Breaks:
@@ -134,7 +156,7 @@ def _duration(text: str) -> Break:
     if not found:
         raise _UnreadableError(f"cannot read {text.strip()[:40]!r}")
     unit = found[2].lower()
-    return Break(Fraction(found[1]) * _YEARS_PER_UNIT[unit], in_days=unit == "d")
+    return Break(Fraction(found[1]) * _YEARS_PER_UNIT[unit], in_days=unit in ("d", "w"))
 
 
 def _point(text: str, period: bool) -> Break:
@@ -143,6 +165,11 @@ def _point(text: str, period: bool) -> Break:
             point = _dated(datetime.date.fromisoformat(text.strip()))
         except ValueError:
             raise _UnreadableError(f"{text.strip()} is no date") from None
+    elif period and (week := _ISO_WEEK.fullmatch(text.strip())):
+        try:
+            point = _dated(datetime.date.fromisocalendar(int(week[1]), int(week[2]), 1))
+        except ValueError:
+            raise _UnreadableError(f"the ISO year {week[1]} has no week {week[2]}") from None
     else:
         point = _duration(text)
     if period and not 1000 <= point.years < 3000:
@@ -171,7 +198,7 @@ def _range(text: str, period: bool) -> list[Break]:
 def _date_range(start: datetime.date, stop: datetime.date, step: Break) -> list[Break]:
     days = step.years * dates.DAYS_PER_YEAR
     if step.months is None and days.denominator != 1:
-        raise _UnreadableError("a step between dates must be whole days, months or years")
+        raise _UnreadableError("a step between dates must be whole days, weeks, months or years")
     if step.years > 2000:
         return [_dated(start), _dated(stop)]
     stepped = (
