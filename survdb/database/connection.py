@@ -4,17 +4,16 @@ import contextlib
 import re
 import shutil
 import sys
-import tempfile
 import time
 import weakref
 from collections.abc import Iterator
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import duckdb
 
 from survdb.common.atomic import PathLike, check_target, replacing
 from survdb.database.progress import watching
+from survdb.database.scratch import ScratchFolder
 from survdb.database.templates import literal
 from survdb.errors import SurvdbError
 
@@ -44,11 +43,12 @@ class Database:
         if memory is not None and not _MEMORY.fullmatch(str(memory).strip()):
             raise SurvdbError(f"--memory cannot be {memory!r}. Give a size with its unit, such as 4GB.")
         self.show_sql, self.progress = show_sql, progress
-        self.scratch = Path(tempfile.mkdtemp(prefix="survdb-"))
+        folder = ScratchFolder()
+        self.scratch = folder.path
         settings = {"temp_directory": self.scratch / "spill", "threads": threads, "memory_limit": memory}
         given = {name: str(value) for name, value in settings.items() if value is not None}
         self.connection = duckdb.connect(config={**OFFLINE, **given})
-        self.close = weakref.finalize(self, _dispose, self.connection, self.scratch)
+        self.close = weakref.finalize(self, _dispose, self.connection, folder)
         self.connection.execute("SET enable_progress_bar = false")
         # A name in a query must never bind to a Python variable.
         self.connection.execute("SET python_enable_replacements = false")
@@ -129,11 +129,11 @@ class Database:
             print(f"-- took {time.perf_counter() - started:.3f} s\n", file=sys.stderr)
 
 
-def _dispose(connection: duckdb.DuckDBPyConnection, scratch: Path) -> None:
+def _dispose(connection: duckdb.DuckDBPyConnection, folder: ScratchFolder) -> None:
     with contextlib.suppress(duckdb.Error):
         connection.interrupt()
         connection.close()
-    shutil.rmtree(scratch, ignore_errors=True)
+    folder.close()
 
 
 @contextlib.contextmanager

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from survdb.common.atomic import PathLike
+from survdb.database.scratch import remove_abandoned_folders
 from survdb.errors import SurvdbError, counted
 from survdb.jobs.building import build_version, draft_files
 from survdb.jobs.fingerprints import Fingerprints
@@ -56,6 +57,8 @@ def run_job(
     """
     if not 0 <= wait < float("inf"):
         raise SurvdbError(f"--wait cannot be {wait}. Give a number of seconds.")
+    # A run with nothing to build opens no database, which would have done this.
+    remove_abandoned_folders()
     job = read_job(path)
     runner = _Runner(job, open_backend(job.store, wait), Log(log, job.locations))
     with contextlib.nullcontext() if dry_run else runner.backend.locked():
