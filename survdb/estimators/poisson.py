@@ -67,3 +67,13 @@ def supported_counts(events: ArrayLike, drop: float) -> tuple[Floats, Floats]:
 
 def _byar(counts: Floats, z: float) -> Floats:
     return np.asarray(counts * (1 - 1 / (9 * counts) + z / (3 * np.sqrt(counts))) ** 3)
+
+
+def deviance(events: Floats, expected: Floats) -> float:
+    seen = events > 0
+    return max(float(2 * (events[seen] @ np.log(events[seen] / expected[seen]) - (events - expected).sum())), 0.0)
+
+
+def pearson_dispersion(events: Floats, expected: Floats, df: int) -> float:
+    """How many times the Poisson variance the counts show about a fit. NaN without residual degrees of freedom."""
+    return float(np.nansum(divide((events - expected) ** 2, expected)) / df) if df > 0 else np.nan
