@@ -57,9 +57,9 @@ class Session(ABC):
     def mirror(self, name: str, saved: str) -> None:
         """Make `name` a copy of the table `saved`, keeping what analysts have attached to it."""
 
+    @abstractmethod
     def has_drifted(self, name: str, saved: str) -> bool:
-        """Whether `name` is known to be no longer a copy of `saved`. On a server, grants keep it one."""
-        return False
+        """Whether someone has edited `name`, so that it is no longer a copy of `saved`."""
 
     @abstractmethod
     def drop_if_free(self, name: str) -> bool:

@@ -5,18 +5,24 @@ import os
 import shutil
 from pathlib import Path
 
+# On Windows, a folder made with 0o700 would give the draft an access list that shuts out everyone but its owner, and
+# the file would take that along. There it inherits the list of the folder that it is going to.
+_FOLDER_MODE = 0o777 if os.name == "nt" else 0o700
+
 
 class Draft:
-    """The draft is in a private folder whose name is fixed, so the next run clears away what a killed one left."""
+    """The draft is in a folder whose name is fixed, so the next run clears away what a killed one left."""
 
     def __init__(self, target: Path) -> None:
         self.target = Path(os.path.realpath(target))
-        self.folder = self.target.with_name(f".{self.target.name}.draft")
+        # Each operator has their own, since none can empty another's private folder.
+        user = os.geteuid() if hasattr(os, "geteuid") else 0
+        self.folder = self.target.with_name(f".{self.target.name}.{user}.draft")
         self.path = self.folder / target.name
 
     def __enter__(self) -> "Draft":
         shutil.rmtree(self.folder, ignore_errors=True)
-        self.folder.mkdir(mode=0o700)
+        self.folder.mkdir(mode=_FOLDER_MODE)
         return self
 
     def __exit__(self, *_: object) -> None:

@@ -63,7 +63,8 @@ class DuckDBFile(Backend):
 
         if not self._path.parent.is_dir():
             raise SurvdbError(f"The store's folder {self._path.parent} does not exist. Create it first.")
-        lock = filelock.FileLock(self._path.with_name(f".{self._path.name}.lock"))
+        # The lock file stays, and the next operator has to open it for writing too. It is always empty.
+        lock = filelock.FileLock(self._path.with_name(f".{self._path.name}.lock"), mode=0o666)
         with self._explained("lock"):
             self._check_kind()
             try:

@@ -77,11 +77,26 @@ class PostgresSession(Session):
                 f"Refilling {name} would delete or change rows of {keys[0]['holder']}, through its foreign key "
                 f"{keys[0]['name']}. Drop that key, and run again."
             )
+        self.allow_deletes(name)
         self.run(f"DELETE FROM {quote(name)}")
         if (present := self._columns(name)) != wanted:
             self._reshape(name, present, wanted)
         columns = ", ".join(quote(column) for column, _ in wanted)
         self.run(f"INSERT INTO {quote(name)} ({columns}) SELECT {columns} FROM {quote(saved)} ORDER BY ctid")
+
+    def allow_deletes(self, *names: str) -> None:
+        """A table in a logical publication refuses DELETE and UPDATE until it is told how to identify its rows."""
+        for name in names:
+            if self._catalogue("unidentified", name):
+                self.run(f"ALTER TABLE {quote(name)} REPLICA IDENTITY FULL")
+
+    def has_drifted(self, name: str, saved: str) -> bool:
+        wanted = self._columns(saved)
+        if set(self._columns(name)) != set(wanted):
+            return True
+        columns = ", ".join(quote(column) for column, _ in wanted)
+        copy, original = (f"SELECT {columns} FROM {quote(each)}" for each in (name, saved))
+        return bool(self.rows(f"({copy} EXCEPT ALL {original}) UNION ALL ({original} EXCEPT ALL {copy}) LIMIT 1"))
 
     def _reshape(self, name: str, present: Columns, wanted: Columns) -> None:
         """Columns that stay are left alone, with all that depends on them; so new ones come last."""

@@ -13,9 +13,8 @@ pytestmark = needs_posix
 
 
 @pytest.fixture
-def temporary(tmp_path, monkeypatch):
+def temporary(tmp_path):
     (tmp_path / "tmp").mkdir()
-    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "tmp"))
     return tmp_path / "tmp"
 
 
@@ -38,7 +37,7 @@ def holder(people, temporary):
     return process, pipe
 
 
-def test_the_next_run_removes_a_killed_runs_copy_and_no_other(people, temporary):
+def test_the_next_run_removes_a_killed_runs_copy_and_no_other(people, temporary, monkeypatch):
     (temporary / "survdb-mine").mkdir()
     living, pipe = holder(people, temporary)
     to_keep = set(temporary.iterdir())
@@ -48,6 +47,7 @@ def test_the_next_run_removes_a_killed_runs_copy_and_no_other(people, temporary)
     [abandoned] = set(temporary.iterdir()) - to_keep
     assert list(abandoned.glob("*.parquet"))
 
+    monkeypatch.setattr(tempfile, "tempdir", str(temporary))
     survdb.Cohort(people).close()
     assert set(temporary.iterdir()) == to_keep
     pipe.send("again")

@@ -214,14 +214,6 @@ def test_tables_that_share_a_rejects_file_get_one_each(registry):
         registry.run()
 
 
-def test_a_table_that_someone_has_edited_is_built_again(registry):
-    registry.run()
-    registry.change("UPDATE by_sex SET events = 1; ALTER TABLE by_age DROP COLUMN rate")
-    assert registry.run().built == ("by_sex", "by_age")
-    assert registry.shows(10)
-    assert reasons(registry) == [None, None]
-
-
 def test_lost_rejects_are_written_again_and_abandoned_outputs_are_pointed_out(registry):
     registry.define(ONE_TABLE + "output = 'old.csv'", source="rejects = 'bad.csv'")
     registry.run()

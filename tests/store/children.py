@@ -83,6 +83,16 @@ def run_with_a_pause(pipe, job):
     pipe.send(run_job(job, log=pause).built)
 
 
+def run_as(pipe, job, user, practice_job, fatal_step=None):
+    """A run by another operator, who shares only a group with the owner of the folder."""
+    run_job(practice_job, force=True)  # loads the modules, which that user may not be able to read
+    os.setgroups([])
+    os.setgid(job.parent.stat().st_gid)
+    os.setuid(user)
+    os.umask(0o022)
+    run_traced(pipe, job, fatal_step)
+
+
 def hold_open(pipe, location, read_only):
     """An analyst, who answers each query."""
     client = plain_client(location, read_only)

@@ -3,6 +3,10 @@
 import contextlib
 import io
 import os
+import shutil
+import socket
+import subprocess
+import tempfile
 import uuid
 from pathlib import Path
 
@@ -117,3 +121,35 @@ def postgres_schema():
             yield f"{POSTGRES}{'&' if '?' in POSTGRES else '?'}options=-csearch_path%3D{schema}"
         finally:
             server.execute(f"DROP SCHEMA {schema} CASCADE")
+
+
+@contextlib.contextmanager
+def transaction_pooler(url):
+    """The URL of a PgBouncer on this machine, which shares two sessions in that schema among all its clients."""
+    import sqlalchemy
+
+    program = shutil.which("pgbouncer", path=f"{os.environ['PATH']}{os.pathsep}/usr/sbin")
+    require("PgBouncer", program)
+    server = sqlalchemy.make_url(url)
+    schema = server.query["options"].partition("=")[2]
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    target = f"host={server.host} port={server.port or 5432} dbname={server.database} user={server.username}"
+    target += f" password={server.password}" if server.password else ""
+    settings = [
+        "[databases]",
+        f"pooled = {target} connect_query='SET search_path = {schema}'",
+        "[pgbouncer]",
+        *("listen_addr = 127.0.0.1", f"listen_port = {port}", "unix_socket_dir =", "auth_type = any"),
+        *("pool_mode = transaction", "default_pool_size = 2"),
+    ]
+    with tempfile.NamedTemporaryFile("w", suffix=".ini") as file:
+        file.write("\n".join(settings) + "\n")
+        file.flush()
+        as_user = ["--user", "nobody"] if os.geteuid() == 0 else []
+        with subprocess.Popen([program, *as_user, file.name], stderr=subprocess.PIPE, text=True) as pooler:
+            try:
+                assert any("process up" in line for line in pooler.stderr)
+                yield f"postgresql://{server.username}@127.0.0.1:{port}/pooled"
+            finally:
+                pooler.kill()

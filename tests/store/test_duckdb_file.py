@@ -2,8 +2,11 @@
 
 import itertools
 import os
+import signal
 import sqlite3
 import stat
+import tempfile
+from pathlib import Path
 
 import duckdb
 import pytest
@@ -12,7 +15,7 @@ from survdb import SurvdbError, run_job
 from survdb.store.backend import StoreBusyError
 from tests.store import children
 from tests.store.children import needs_posix, start
-from tests.store.registry import only_duckdb
+from tests.store.registry import Registry, only_duckdb
 
 pytestmark = only_duckdb
 
@@ -151,3 +154,17 @@ def test_the_file_is_in_a_format_that_old_clients_open_and_carries_macros(regist
     assert registry.query("SELECT max(rate) FROM survdb_rates('by_sex', per := 8)") == [(1,)]
     [(tags,)] = registry.query("SELECT tags FROM duckdb_databases() WHERE database_name = 'registry'")
     assert tags["storage_version"].startswith("v1.4.0")
+
+
+@pytest.mark.skipif(os.name != "posix" or os.geteuid() != 0, reason="only root can act as two users")
+def test_operators_take_turns_even_after_one_was_killed(registry):
+    with tempfile.TemporaryDirectory() as name:
+        shared = Registry(Path(name))
+        os.chown(name, 0, 4321)
+        os.chmod(name, 0o2770)
+        first, _ = start(children.run_as, shared.job, 1234, registry.job, ("seal", 2))
+        first.join()
+        assert first.exitcode == -signal.SIGKILL
+        second, _ = start(children.run_as, shared.job, 2345, registry.job)
+        second.join()
+        assert shared.statuses() == ["interrupted", "published"]

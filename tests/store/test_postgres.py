@@ -1,14 +1,15 @@
 """What is peculiar to a store on a server."""
 
+import time
 import uuid
 
 import pyarrow as pa
 import pytest
 
-from survdb import Store, SurvdbError, query
+from survdb import Store, SurvdbError, query, run_job
 from survdb.store.arrow_tables import in_order, slices_of
 from survdb.store.backend import StoreBusyError
-from tests.store.registry import only_postgres
+from tests.store.registry import TABLES, only_postgres, transaction_pooler
 
 pytestmark = only_postgres
 
@@ -159,3 +160,64 @@ def test_an_endless_date_and_a_bad_option_are_refused_in_words(registry):
         registry.run()
     with pytest.raises(SurvdbError, match="Write it as postgresql://"):
         Store(f"{registry.url}&port=abc")
+
+
+def test_timeouts_for_idle_sessions_do_not_end_a_long_build(registry):
+    registry.url += "%20-cidle_session_timeout%3D300%20-cidle_in_transaction_session_timeout%3D300"
+    registry.define()
+    run_job(registry.job, log=lambda event: event.get("table") == "by_sex" and time.sleep(0.6))
+    assert registry.shows(10)
+
+
+def test_tables_in_a_logical_publication_are_published_again(registry):
+    registry.run()
+    [(schema,)] = registry.query("SELECT current_schema()")
+    registry.change(f"CREATE PUBLICATION {schema} FOR TABLES IN SCHEMA {schema}")
+    try:
+        registry.deliver(women=11)
+        registry.define(TABLES + BY_GROUP.format(1))
+        assert registry.run().built == ("by_sex", "by_age", "groups")
+        registry.define()
+        assert registry.run(prune=True).removed == ("groups",)
+        assert registry.shows(11)
+    finally:
+        registry.change(f"DROP PUBLICATION {schema}")
+
+
+def test_a_run_that_loses_its_connection_publishes_nothing(registry):
+    registry.run()
+    registry.deliver(women=11)
+    name = uuid.uuid4().hex
+    registry.job.write_text(registry.job.read_text().replace(registry.url, f"{registry.url}&application_name={name}"))
+
+    def cut_off(event):
+        if event["event"] == "built":
+            registry.query(f"SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE application_name = '{name}'")
+
+    with pytest.raises(SurvdbError, match="Cannot write the store"):
+        run_job(registry.job, log=cut_off)
+    assert registry.shows(10)
+
+
+def test_behind_a_pooler_one_run_holds_the_lock_and_leaves_nothing_in_the_session(registry):
+    with transaction_pooler(registry.url) as registry.url:
+        registry.location = registry.url
+        registry.define()
+        refusals = []
+
+        def start_another(event):
+            if event["event"] in ("started", "built"):
+                with pytest.raises(StoreBusyError) as refusal:
+                    run_job(registry.job)
+                refusals.append(refusal)
+
+        run_job(registry.job, log=start_another)
+        assert len(refusals) == 3
+        assert registry.run(force=True).run_id == 2
+        assert registry.store.table("by_sex")["events"] == [10, 20]
+        with registry.client() as one, registry.client() as other:
+            for client in (one, other):  # a transaction each, and so both of the pool's sessions
+                client.execute("BEGIN")
+            for client in (one, other):
+                locks = "SELECT count(*) FROM pg_locks WHERE locktype = 'advisory' AND pid = pg_backend_pid()"
+                assert client.execute(f"SELECT current_setting('lock_timeout'), ({locks})").fetchall() == [("0", 0)]

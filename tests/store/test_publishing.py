@@ -195,3 +195,11 @@ def test_a_held_store_shows_one_publication(registry):
         registry.run()
         assert held.table("by_sex")["events"] == [10, 20]
     assert held.table("by_sex")["events"] == [11, 20]
+
+
+def test_a_table_that_someone_has_edited_is_built_again(registry):
+    registry.run()
+    registry.change("UPDATE by_sex SET events = 1; ALTER TABLE by_age DROP COLUMN rate")
+    assert registry.run().built == ("by_sex", "by_age")
+    assert registry.shows(10)
+    assert registry.run().built == ()
