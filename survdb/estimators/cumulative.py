@@ -1,4 +1,4 @@
-"""The cumulative rate between two times, from the rates in bands."""
+"""The cumulative rate between two times from the rates in bands, and the risk that allows for competing events."""
 
 from dataclasses import dataclass
 
@@ -42,6 +42,29 @@ def cumulate(years: Floats, events: Floats, time: Floats) -> Cumulative:
     """`years` is from `years_in_bands`; `events` and `time` have a value for each band."""
     weights = np.where(years > 0, divide(years, time), 0.0)
     return Cumulative((weights * events).sum(axis=1), (weights**2 * events).sum(axis=1), weights.max(axis=1))
+
+
+def competing_risk(years: Floats, rates: Floats, other_rates: Floats, variances: Floats) -> tuple[Floats, Floats]:
+    """The chance of the event in each span for someone who may meet another event first, and its standard error.
+
+    `years` is from `years_in_bands`, and may be infinite in an open band. `variances` has a row for `rates` and one
+    for `other_rates`. A span is NaN if it meets a band without rates, or an open band that nobody leaves.
+    """
+    is_lived, endless = years > 0, np.isinf(years)
+    years = np.where(endless, 0.0, years)
+    rates, total = (np.where(is_lived, each, 0.0) for each in (rates, rates + other_rates))
+    hazard = total * years
+    reaching = np.exp(hazard - np.cumsum(hazard, axis=1))
+    staying = np.where(endless, 0.0, np.exp(-hazard))
+    # The years that someone who reaches a band lives in it, and their derivative by its total rate.
+    lived = np.where(endless | (total != 0), divide(np.where(endless, 1.0, -np.expm1(-hazard)), total), years)
+    lived_slope = np.where(total != 0, divide(years * staying - lived, total), 0.0)
+    parts = reaching * rates * lived
+    risk = parts.sum(axis=1)
+    by_other = reaching * rates * lived_slope - years * (risk[:, None] - np.cumsum(parts, axis=1))
+    by_own = by_other + reaching * lived
+    variance = np.where(is_lived, by_own**2 * variances[0] + by_other**2 * variances[1], 0.0).sum(axis=1)
+    return risk, np.sqrt(variance)
 
 
 def cumulate_smoothed(years: Floats, events: Floats, time: Floats, edges: Floats, df: int) -> Cumulative:

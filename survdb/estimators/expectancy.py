@@ -1,4 +1,4 @@
-"""The columns of a demographic life table, and Chiang's variance of life expectancy."""
+"""The demographic life table with Chiang's variance, the gain from removing a cause, and Arriaga's decomposition."""
 
 from dataclasses import dataclass
 
@@ -20,6 +20,7 @@ class LifeTable:
     lived: Floats
     ex: Floats
     ex_variance: Floats
+    slope: Floats  # the derivative of ex at the start of a band by that band's rate
 
 
 def infant_years(rate: Floats) -> Floats:
@@ -36,11 +37,13 @@ def years_before_death(rates: Floats, edges: Floats, shape: str, a0: float | Non
     tiny = hazard < 1e-5
     safe = np.where(tiny, 1, np.minimum(hazard, 700))
     constant = widths * np.where(tiny, 0.5 - hazard / 12, divide(1, hazard) - 1 / np.expm1(safe))
-    # Half the band would give qx above 1 once rate × width passes 2, and is the worse guess well before that.
-    ax = np.where(hazard <= 1, widths / 2, constant) if shape == "linear" else constant
+    assumed = np.broadcast_to(widths / 2, rates.shape).copy() if shape == "linear" else constant.copy()
     if edges[0] == 0 and (a0 is not None or (edges[1] == 1 and shape == "linear")):
-        first = infant_years(rates[:, 0]) if a0 is None else a0
-        ax[:, 0] = np.where(first * rates[:, 0] < 1, first, constant[:, 0])
+        assumed[:, 0] = infant_years(rates[:, 0]) if a0 is None else a0
+    # Half the band would give a qx of 1 when rate × width reaches 2. So from 1 to 2 it gives way, in a straight line,
+    # to the ax of a constant rate. Then qx has no jump, and rises with every further death.
+    high = np.clip(np.nan_to_num(hazard) - 1, 0, 1)
+    ax = np.where(high > 0, assumed + high * (constant - assumed), assumed)
     if edges[-1] == np.inf:
         ax[:, -1] = divide(1, rates[:, -1])
     return ax
@@ -67,4 +70,36 @@ def life_table(rates: Floats, deaths: Floats, ax: Floats, edges: Floats) -> Life
         # Chiang takes the open band as certain, which makes the intervals of the old too narrow.
         own = own if closed[band] else divide(ex[:, band] ** 2, deaths[:, band])
         variance[:, band] = own + surviving**2 * variance[:, band + 1]
-    return LifeTable(ax, qx, lx, lx * lived, ex[:, :-1], variance[:, :-1])
+    with np.errstate(invalid="ignore"):
+        slope = np.where(closed, -(spared + ex[:, 1:]) * widths / (1 + spared * rates) ** 2, -(ax**2))
+    return LifeTable(ax, qx, lx, lx * lived, ex[:, :-1], variance[:, :-1], slope)
+
+
+def gain_variance(whole: LifeTable, rest: LifeTable, removed_variance: Floats, rest_variance: Floats) -> Floats:
+    """The variance of the rise in ex when some causes are removed, from the variances of their rate and of the rest's.
+
+    The two tables share the deaths from the remaining causes, so the gain is more precise than either of them.
+    """
+
+    def summed(first: LifeTable, second: LifeTable, variance: Floats) -> Floats:
+        total = first.slope * second.slope * variance
+        for band in reversed(range(total.shape[1] - 1)):
+            total[:, band] += (1 - first.qx[:, band]) * (1 - second.qx[:, band]) * total[:, band + 1]
+        return total
+
+    own = summed(whole, whole, removed_variance + rest_variance) + summed(rest, rest, rest_variance)
+    return np.maximum(own - 2 * summed(whole, rest, rest_variance), 0)
+
+
+def arriaga(start: LifeTable, end: LifeTable, cause_changes: Floats) -> Floats:
+    """What each band and cause adds to ex of `end` less that of `start`, for the survivors of `start`.
+
+    `cause_changes` has the differences in rates, by table, band and cause. Causes share a band's part as they share
+    its difference. Where their changes cancel, each is weighed by the slope of ex, which is the limit of that rule.
+    """
+    lead = start.lx * (end.ex - start.ex)
+    parts = -np.diff(lead, axis=1, append=0)
+    change = cause_changes.sum(axis=2)
+    cancels = np.abs(change) <= 1e-6 * np.abs(cause_changes).sum(axis=2)
+    per_rate = np.where(cancels, start.lx * end.slope, divide(parts, change))
+    return np.asarray(per_rate[..., None] * cause_changes)

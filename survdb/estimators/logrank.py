@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -16,9 +17,19 @@ _BLOCK = 2_000_000
 
 @dataclass(frozen=True)
 class LogRank:
+    """The sums of the test, with a place for each group. Those of several strata add up to the stratified test."""
+
     observed: Floats
     expected: Floats
-    test: ChiSquare  # empty if no event happened while two groups were at risk
+    covariance: Floats
+
+    def __add__(self, other: "LogRank") -> "LogRank":
+        return LogRank(self.observed + other.observed, self.expected + other.expected, self.covariance + other.covariance)
+
+    @cached_property
+    def test(self) -> ChiSquare:
+        """It is empty if no event happened while two groups were at risk."""
+        return _quadratic_form(self.observed - self.expected, self.covariance)
 
 
 def log_rank(groups: Sequence[RiskSets], events: Sequence[Floats]) -> LogRank:
@@ -39,8 +50,7 @@ def log_rank(groups: Sequence[RiskSets], events: Sequence[Floats]) -> LogRank:
         covariance -= np.einsum("it,jt->ij", parts * share(failing * (everyone - failing), everyone - 1), parts)
     np.fill_diagonal(covariance, 0)
     np.fill_diagonal(covariance, -covariance.sum(axis=1))
-    observed = np.array([each.sum() for each in events])
-    return LogRank(observed, expected, _quadratic_form(observed - expected, covariance))
+    return LogRank(np.array([each.sum() for each in events]), expected, covariance)
 
 
 def _quadratic_form(score: Floats, covariance: Floats) -> ChiSquare:

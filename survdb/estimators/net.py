@@ -32,7 +32,9 @@ def net_survival(sets: Mapping[str, Floats], start: float, times: Floats, longes
         # The weighted mean rate is the slope of the logarithm of the summed weights.
         reference = integral(-np.log1p(-share(sets["weight_slope"], weight) * widths))
         net = product_limit(1 - share(sets["event_weight"], weight))[passed] * np.exp(reference)
-        se = net * np.sqrt(running(share(sets["event_square"], weight**2))[passed])
+        # As in Greenwood's formula, which this is when all weights are 1, so that tied deaths are allowed for.
+        log_variance = share(sets["event_square"], weight * (weight - sets["event_weight"]))
+        se = net * np.sqrt(running(log_variance)[passed])
     else:
         with np.errstate(divide="ignore", invalid="ignore"):
             net, se = observed.value[passed] / expected, observed.se[passed] / expected
