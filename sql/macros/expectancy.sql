@@ -20,12 +20,12 @@ bands AS MATERIALIZED (
     LEFT JOIN cells AS b ON {same_strata} a.age_from = b.age_from
 ), risks AS (
     SELECT *,
+        CASE WHEN age_from = 0 AND width = 1 THEN infant_years(mx) ELSE width / 2 END AS usual_ax,
         CASE
             WHEN width IS NULL THEN quotient(1, mx)
-            WHEN age_from = 0 AND width = 1 AND infant_years(mx) * mx < 1 THEN infant_years(mx)
-            WHEN hazard <= 1 THEN width / 2
-            -- Half the band would give qx above 1 at high rates, so the rate is taken as constant instead.
-            ELSE width * (1 / hazard - 1 / (exp(least(hazard, 700)) - 1))
+            WHEN hazard <= 1 THEN usual_ax
+            -- Half the band would give a qx of 1 at a hazard of 2, so it gives way to the ax of a constant rate by then.
+            ELSE usual_ax + least(hazard - 1, 1) * (width * (1 / hazard - 1 / (exp(least(hazard, 700)) - 1)) - usual_ax)
         END AS ax,
         CASE WHEN width IS NULL THEN 1 WHEN mx IS NOT NULL THEN least(hazard / (1 + (width - ax) * mx), 1) END AS qx,
         CASE WHEN width IS NULL THEN ax ELSE width - (width - ax) * qx END AS lived

@@ -11,7 +11,7 @@ SELECT
 FROM (SELECT *, {age_band} AS age_band FROM people) AS people
 JOIN strata ON TRUE
     AND strata.{strata.name} IS NOT DISTINCT FROM people.{strata.name}
-JOIN matches ON matches.stratum = strata.stratum
+JOIN matches ON matches.stratum = strata.number
 WHERE age_band BETWEEN 1 AND {age_bands}
     AND (entry < origin + {last} OR exit = origin + {last} OR entry = origin)
     {?given} AND exit > origin + {first} + {tie}

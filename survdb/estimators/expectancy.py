@@ -42,8 +42,7 @@ def years_before_death(rates: Floats, edges: Floats, shape: str, a0: float | Non
         assumed[:, 0] = infant_years(rates[:, 0]) if a0 is None else a0
     # Half the band would give a qx of 1 when rate × width reaches 2. So from 1 to 2 it gives way, in a straight line,
     # to the ax of a constant rate. Then qx has no jump, and rises with every further death.
-    high = np.clip(np.nan_to_num(hazard) - 1, 0, 1)
-    ax = np.where(high > 0, assumed + high * (constant - assumed), assumed)
+    ax = np.where(hazard <= 1, assumed, assumed + np.minimum(hazard - 1, 1) * (constant - assumed))
     if edges[-1] == np.inf:
         ax[:, -1] = divide(1, rates[:, -1])
     return ax

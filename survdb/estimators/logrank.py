@@ -24,7 +24,9 @@ class LogRank:
     covariance: Floats
 
     def __add__(self, other: "LogRank") -> "LogRank":
-        return LogRank(self.observed + other.observed, self.expected + other.expected, self.covariance + other.covariance)
+        return LogRank(
+            self.observed + other.observed, self.expected + other.expected, self.covariance + other.covariance
+        )
 
     @cached_property
     def test(self) -> ChiSquare:

@@ -119,7 +119,7 @@ def _band_outcomes(rates: Complexes, widths: Floats, yearly: Floats, target: int
 
 
 def _rests_on_unknown_rates(counts: StateCounts, target: int | None) -> Flags:
-    """By band and starting state: whether one can come to a state that has no time there, or that nobody ever leaves."""
+    """By band and starting state: whether one can come to a state with no time there, or that nobody ever leaves."""
     possible = (counts.moves > 0) & (counts.time > 0)[..., None]
     unknown = counts.time == 0
     if np.isinf(counts.widths[-1]):

@@ -244,3 +244,9 @@ def test_a_curve_by_two_groups_imports_nothing_heavy(simulated):
     )
     command = [sys.executable, "-c", script, simulated / "people.parquet"]
     assert subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True).stdout.strip() == "[]"
+
+
+def test_a_persons_consecutive_spells_are_one(cli, faults):
+    run = cli("curve", faults / "cut_spells.csv", "--time-scale", "period")
+    assert run.numbers("time") == [5, 6, 7]
+    assert (run.numbers("at_risk"), run.numbers("censored")) == ([3, 2, 1], [0, 0, 1])

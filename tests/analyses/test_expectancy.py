@@ -111,3 +111,8 @@ def test_individuals_who_all_die_live_their_mean_age(cli, text_file):
 )
 def test_refusals(cli, text_file, options, told):
     assert told in cli("expectancy", text_file(*ADULTS), *options).refusal
+
+
+def test_one_more_death_raises_the_chance_of_dying(cli, faults):
+    fewer, more = (cli("expectancy", faults / f"deaths_{count}.csv").numbers("qx")[1] for count in (200, 201))
+    assert (fewer, more) == pytest.approx((2 / 3, 1.005 / 1.5025), abs=3e-4)

@@ -3,6 +3,7 @@
 import math
 from datetime import date
 
+import numpy as np
 import pyarrow as pa
 import pytest
 from pytest import approx  # noqa: PT013
@@ -31,7 +32,8 @@ def test_pohar_perme_weighs_by_expected_survival_and_ederer_does_not():
     # Only the younger is left, who stands for exp(0.3) of the two at diagnosis.
     net = people.net(RATES, at=3)
     assert net["net_survival"] == approx([math.exp(0.3) / 2], rel=1e-6)
-    assert net["net_survival_se"] == approx([math.exp(0.3) / 2 / (1 + math.exp(-0.4))], rel=1e-6)
+    dead, alive = math.exp(0.6), math.exp(0.2)
+    assert net["net_survival_se"] == approx([math.exp(0.3) / 2 * dead / math.sqrt((dead + alive) * alive)], rel=1e-6)
     relative = people.net(RATES, at=3, method="ederer2")
     assert relative["net_survival"] == approx([math.exp(0.2 * 2 + 0.1) / 2])
     assert relative["net_survival_se"] == approx([math.exp(0.5) / 2 * math.sqrt(1 / 2)])
@@ -73,7 +75,7 @@ def test_standardising_averages_the_bands_of_age_at_diagnosis():
     assert (by_age["age_to"], by_age["net_survival"]) == ([45, None], approx([young, old]))
     result = people.net(RATES, at=2, standard=standard)
     assert result["net_survival"] == approx([young / 4 + old * 3 / 4])
-    assert result["net_survival_se"] == approx([old / 2 * 3 / 4])
+    assert result["net_survival_se"] == approx([old * math.sqrt(1 / 2) * 3 / 4])
     assert (result["events"], result.accounting.events_off_table) == ([1], 1)
     assert people.net(RATES, at=2, standard="icss1", age="15,45+")["net_survival"] == approx(
         [0.07 * young + 0.93 * old]
@@ -102,7 +104,7 @@ def test_a_short_gap_is_passed_over_with_a_note():
 
 def test_limits_may_pass_one_and_log_log_ones_are_then_empty():
     people = patients(*[(50, 3, 0)] * 9, (50, 1, 1))
-    value, se = 0.9 * math.exp(0.2), 0.09 * math.exp(0.2)
+    value, se = 0.9 * math.exp(0.2), math.sqrt(0.9 * 0.1 / 10) * math.exp(0.2)
     assert people.net(RATES, at=2)["net_survival_upper"] == approx([value * math.exp(1.959964 * se / value)])
     result = people.net(RATES, at=2, ci="log-log")
     assert result["net_survival_upper"] == [None]
@@ -191,7 +193,9 @@ def test_sire_net_survival_in_bands_of_any_width(sire):
     # relsurv 2.2-9: rs.surv(Surv(days, dead) ~ 1, method = "pohar-perme"), at 365, 1826 and 3652 days
     wide, monthly = sire("--followup", "0,1,5,10"), sire()
     assert wide.numbers("net_survival") == approx([0.8035990, 0.6067262, 0.5624689], abs=1e-4)
-    assert wide.numbers("net_survival_se") == approx([0.004860803, 0.007630985, 0.015292805], abs=1e-5)
+    # Its errors make no allowance for the deaths of a day leaving the risk set, and so are a little smaller.
+    excess = np.array(wide.numbers("net_survival_se")) / [0.004860803, 0.007630985, 0.015292805] - 1
+    assert 0 < excess.min() <= excess.max() < 0.002
     assert [monthly.numbers("net_survival")[month] for month in (11, 59, 119)] == wide.numbers("net_survival")
 
 
@@ -201,3 +205,8 @@ def test_sire_standardised_period_analysis(sire):
     run = sire("--start", "2008-01-01", "--standard", "icss1", "--at", "1,5")
     assert run.numbers("net_survival") == approx([0.8639411, 0.6993023], abs=1e-3)
     assert run.numbers("net_survival_se") == approx([0.007485115, 0.011969939], rel=0.02)
+
+
+def test_tied_deaths_without_other_mortality_have_greenwoods_error(cli, faults):
+    run = cli("net", faults / "tied.csv", "--reference-rates", faults / "no_mortality.csv", "--at", 1)
+    assert run.numbers("net_survival_se") == approx([math.sqrt(0.5 * 0.5 / 20)], rel=1e-6)

@@ -71,7 +71,7 @@ def walk(patients, start, weighted):
             total += weight * (first < day <= last or first == day == 0 or dies)
             dead, squares = dead + weight * dies, squares + weight**2 * dies
         survival *= 1 - dead / total
-        variance += squares / total**2 if weighted else dead / (total * (total - dead))
+        variance += squares / (total * (total - dead))
         found.append((survival, variance))
     return found
 

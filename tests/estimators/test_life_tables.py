@@ -47,7 +47,12 @@ def test_years_lost_to_diabetes_agree_with_epi(counts, in_epi):
 def test_multistate_limits_cover_the_truth_95_times_in_100():
     def estimates(counts):
         in_states, alive = expected_years(counts)
-        found = [in_states[ILL].of(WELL), alive.of(WELL), alive.gap(WELL, ILL), chance_of_entering(counts, ILL).of(WELL)]
+        found = [
+            in_states[ILL].of(WELL),
+            alive.of(WELL),
+            alive.gap(WELL, ILL),
+            chance_of_entering(counts, ILL).of(WELL),
+        ]
         return np.array(found)[:, :, 0].T
 
     random, widths = np.random.default_rng(14), np.array([20, 20, math.inf])

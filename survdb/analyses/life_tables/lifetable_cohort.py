@@ -1,20 +1,16 @@
 """A life table from individual records."""
 
-from dataclasses import replace
-
 import numpy as np
 import pyarrow as pa
 
 from survdb.analyses.life_tables.lifetable import Request, life_table
 from survdb.common.arrays import Floats, floats
 from survdb.common.names import Names, find_columns
-from survdb.database.templates import step
 from survdb.engine.person_time.breaks import BreaksSpec
-from survdb.engine.person_time.scales import Grid, ScaleSpecs, choose_scales
-from survdb.engine.person_time.tabulate import prepare_grid, tabulate
+from survdb.engine.person_time.scales import ScaleSpecs, choose_scales
+from survdb.engine.person_time.tabulate import prepare_grid, tabulate_grid
 from survdb.engine.risk_sets.life_table_counts import count_moves
 from survdb.engine.spells.checks import OLDEST_AGE
-from survdb.engine.spells.overlaps import has_repeated_ids
 from survdb.errors import SurvdbError, counted
 from survdb.estimators.actuarial import effective_at_risk
 from survdb.estimators.rate_model import Mask
@@ -56,11 +52,9 @@ def lifetable(
             "the others with --define and --by."
         )
     strata, name = find_columns(by, study.columns, "--by"), scales[0].name
-    table, metadata = tabulate(study, scales, by=strata, closed=closed, year=year)
-    # Overlaps have just been looked for, and looking is slow.
-    checked = replace(study, overlaps="keep") if study.overlaps == "refuse" else study
-    grid = prepare_grid(checked, scales, closed=closed, year=year, by=strata)
-    moves = count_moves(grid if study.overlaps == "keep" else _joined(grid))
+    grid = prepare_grid(study, scales, closed=closed, year=year, by=strata)
+    table, metadata = tabulate_grid(grid, year)
+    moves = count_moves(grid)
 
     keys = [moves.select([*strata, "__spells"]).rename_columns([*strata, "events"]), table.select([*strata, "events"])]
     groups = group_rows(pa.concat_tables(keys), strata)
@@ -81,24 +75,6 @@ def lifetable(
             f"that holds it (--closed {closed}); --method rate uses exact times."
         )
     return life_table(Schedule(name, edges, groups, events, time), people, metadata.then("lifetable", *notes), asked)
-
-
-def _joined(grid: Grid) -> Grid:
-    """With a person's consecutive spells as one, so that the cut between them is no loss and no entry."""
-    spells, origin = grid.spells, grid.axes[0].origin
-    if not spells.study.id or origin in (None, "entry") or not has_repeated_ids(spells, spells.study.id):
-        return grid
-    # People with different births may share an id that is a filler.
-    person = dict.fromkeys(["id", str(origin), *["birth"] * bool(spells.study.birth)])
-    sql = step(
-        "lifetable/joined",
-        spells=spells.sql,
-        strata=spells.stratum_columns,
-        origin=origin,
-        person=", ".join(person),
-        closed_right=grid.closed_right,
-    )
-    return replace(grid, spells=replace(spells, sql=sql))
 
 
 def _people(moves: pa.Table, groups: Positions, shape: tuple[int, int]) -> tuple[dict[str, Floats], int]:

@@ -54,6 +54,16 @@ def tabulate(
 ) -> tuple["pa.Table", TableMetadata]:
     if cause in by:
         raise SurvdbError(f"{cause!r} cannot be both --cause and --by: causes share person-time, strata divide it.")
+    return tabulate_grid(
+        prepare_grid(study, scales, closed=closed, year=year, by=by, cause=cause), year, complete, plan
+    )
+
+
+def tabulate_grid(
+    grid: Grid, year: str | float, complete: bool = False, plan: str = "auto"
+) -> tuple["pa.Table", TableMetadata]:
+    db, by, cause = grid.spells.db, grid.spells.strata, grid.spells.cause
+    scales = [axis.scale for axis in grid.axes]
     layout = TableMetadata(
         "person_time",
         strata=(*by, cause) if cause else tuple(by),
@@ -61,14 +71,13 @@ def tabulate(
         cause=cause,
     )
     _check_names([*layout.key_columns, "events", "person_years"])
-    grid = prepare_grid(study, scales, closed=closed, year=year, by=by, cause=cause)
     accounting, strata, causes = fill_cells(grid, plan)
     if complete:
         check_size(strata * causes * math.prod(scale.breaks.bands for scale in scales))
     if cause and not causes:
         raise SurvdbError(f"--cause {cause}: there are no events, and so no causes. Check --event.")
-    table = study.db.arrow(step("person_time/table", **grid.placeholders, complete=complete))
-    study.db.run("DROP TABLE cells")
+    table = db.arrow(step("person_time/table", **grid.placeholders, complete=complete))
+    db.run("DROP TABLE cells")
     return table, describe(grid, layout, accounting, year)
 
 

@@ -4,13 +4,14 @@ from typing import TYPE_CHECKING
 
 from survdb.database.templates import step
 from survdb.engine.person_time.scales import Grid
+from survdb.engine.risk_sets.tally import unbroken
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
 
 def count_moves(grid: Grid) -> "pa.Table":
-    """The rows of sql/lifetable/moves.sql. The grid has one axis, which is not period."""
+    """The rows of sql/lifetable/counts.sql. The grid has one axis, which is not period."""
     spells, (axis,) = grid.spells, grid.axes
 
     def moment(name: str, time: str, earlier: int) -> dict[str, str]:
@@ -22,8 +23,8 @@ def count_moves(grid: Grid) -> "pa.Table":
         moment(f"{'before_' * earlier}{time}", time, earlier) for time in ("entry", "exit") for earlier in (0, 1)
     ]
     sql = step(
-        "lifetable/moves",
-        spells=spells.sql,
+        "lifetable/counts",
+        spells=unbroken(spells, grid.closed_right).sql,
         strata=spells.stratum_columns,
         moments=moments,
         origin=axis.origin,
@@ -32,3 +33,13 @@ def count_moves(grid: Grid) -> "pa.Table":
     )
     spells.study.extract.aggregate("moves", sql)
     return spells.db.arrow("FROM moves ORDER BY ALL")
+
+
+def count_apparent_cuts(grid: Grid) -> int:
+    """How many spells end without an event just when another begins on the same clock, with no id to join them."""
+    spells, origin = grid.spells, grid.axes[0].origin
+    if origin == "entry" or (spells.study.id and spells.study.overlaps != "keep"):
+        return 0
+    sql = step("risk_sets/apparent_cuts", spells=spells.sql, strata=spells.stratum_columns, origin=origin)
+    spells.study.extract.aggregate("apparent_cuts", sql)
+    return int(spells.db.value("FROM apparent_cuts"))

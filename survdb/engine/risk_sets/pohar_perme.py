@@ -1,7 +1,7 @@
 """Risk sets with the sums of their reference rates and Pohar Perme weights, a batch of patients at a time.
 
-Follow-up is counted in steps. Each patient's weight is drawn as straight lines between points of its true curve,
-and sums of lines need only their changes: so the work grows with the reference's cells, and not with the bands.
+Follow-up is counted in whole steps of a day or less. A patient's weight is followed by straight lines (see
+sql/net/changes.sql), so the work grows with the reference's cells that patients pass through, and not with the bands.
 """
 
 import math
@@ -24,11 +24,11 @@ from survdb.engine.spells.clock import FINE_TICKS_PER_YEAR, Clock
 from survdb.engine.spells.spells import Spells
 from survdb.errors import SurvdbError
 
-# The fewest that make a month a whole number of steps.
+# The fewest steps to a day that make a month, a twelfth of 365.25 days, a whole number of steps.
 _STEPS_PER_DAY = 16
-# A chord over this rise in the cumulative rate is within 1e-4 of the weight.
+# While the cumulative rate rises by no more than this, a straight line stays within 1e-4 of the weight.
 _STEEPEST = 0.025
-# Fixed point for weights, which leaves room in 64 bits up to exp(15), and for rates.
+# Weights and rates are multiplied by these and kept as whole numbers. In 64 bits, that leaves room up to exp(15).
 _ONE, _FINE = 2**32, 2**44
 _LARGEST_LOG_WEIGHT = 15
 _PIECES_PER_BATCH = 4_000_000
@@ -132,7 +132,9 @@ def weigh(grid: Grid, hazards: Floats, patients: int, years: float, weighted: bo
     size, largest = _batch_size(grid.axes, years), 0.0
     for first in range(0, patients, size):
         db.store("rated", step("net/rated", **values, first_row=first, pieces=pieces(first, first + size)))
-        unrated, cumulative = db.rows(step("net/rated_summary"))[0]
+        unrated, cumulative = db.rows(
+            "SELECT count(*) - count(rate), coalesce(max(earlier_rate + rate * (stop - start)), 0) FROM rated"
+        )[0]
         if unrated:
             scales = grid.placeholders["scales"]
             raise UncoveredError(db.rows(step("net/uncovered", **values, scales=scales, pieces=pieces(0, patients))))
@@ -142,7 +144,7 @@ def weigh(grid: Grid, hazards: Floats, patients: int, years: float, weighted: bo
                 "of living so long. Check --reference-per, and look for deaths that were never registered."
             )
         largest = max(largest, cumulative)
-        db.store("changes", step("net/changes", **values, lines=step("net/lines", **values), earlier=first > 0))
+        db.store("changes", step("net/changes", **values, earlier=first > 0))
         db.run("DROP TABLE rated")
     table = db.arrow(step("net/risk_sets", **values))
     db.run("DROP TABLE changes; DROP TABLE patients")
@@ -178,4 +180,5 @@ def _store_numbers(db: Database, name: str, **columns: ArrayLike) -> None:
 
 
 def _totals(db: Database, table: str) -> Totals:
-    return Totals(*map(int, db.rows(step("net/totals", table=table))[0]))
+    found = db.rows(f"SELECT count(*), sum(event), sum(exit - entry) FROM {table}")[0]
+    return Totals(*(int(each or 0) for each in found))

@@ -28,6 +28,7 @@ def build_spells(
     spells = replace(spells, notes=(*spells.notes, *_piece_notes(study)))
     if not study.id or study.overlaps == "keep" or not has_repeated_ids(spells, study.id):
         return spells
+    spells = replace(spells, repeats_ids=True)
     if None in origins:
         restart = (
             f"Some rows share their {study.id!r}, and follow-up time starts again at each spell's entry. "

@@ -37,6 +37,7 @@ class Spells:
     cause: str | None
     notes: tuple[str, ...]
     merged_rows: int = 0  # how many fewer spells there are for merging overlaps
+    repeats_ids: bool = False  # whether some person is known to have several spells, none of which overlap
 
     @property
     def db(self) -> Database:

@@ -1,9 +1,11 @@
--- In: a spell. Out: a stretch of one person's unbroken follow-up on one clock and in one stratum.
--- Where one spell runs on into the next, nobody is lost and nobody enters.
--- Under right closure an event with no time may count in a later band than the exit before it, so it stays apart.
+-- In: a spell. Out: a stretch of one person's unbroken follow-up on one clock and in one stratum, with the number of
+-- spells that it was made of. Where one spell runs on into the next, nobody is lost and nobody enters.
+-- In bands that are closed on the right, a spell that is only an event may count in a later band than the exit
+-- before it, so it stays apart.
 SELECT
     {strata.name},
-    {origin}, min(entry) AS entry, max(exit) AS exit, max(event) AS event
+    {?cause} max(cause) AS cause,
+    {person}, min(entry) AS entry, max(exit) AS exit, max(event) AS event, count(*) AS pieces
 FROM (
     SELECT *, sum(opens) OVER (PARTITION BY
         {strata.name},
