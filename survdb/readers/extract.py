@@ -27,6 +27,8 @@ class Rows:
     # Columns that are mostly dates; the rest is other text, or user-missing. Among `times`, the rest are faults.
     near_dates: tuple[str, ...] = ()
     partial_dates: tuple[str, ...] = ()  # columns in which --partial-dates chose some days
+    # For a table's columns of figures: SQL for why a cell is empty, such as 'suppressed', or NULL if nothing says why.
+    unavailable: Mapping[str, str] = field(default_factory=dict)
 
 
 class Extract(ABC):
@@ -37,6 +39,7 @@ class Extract(ABC):
     is_local = True  # whether the people are in `db`; if not, only `aggregate` reaches them
     facts: Mapping[str, str] = MappingProxyType({})  # format, encoding, separator and the like
     value_labels: Mapping[str, Labels] = MappingProxyType({})  # by column
+    value_column: str | None = None  # of a published table that has one column of figures, and does not say of what
 
     @abstractmethod
     def read(self, columns: Sequence[str], times: Sequence[str] = ()) -> Rows:
@@ -44,6 +47,14 @@ class Extract(ABC):
 
     def with_outcomes(self, columns: Sequence[str]) -> "Extract":
         """The same input, knowing which columns say how a spell ended. Only an event history needs to."""
+        return self
+
+    def as_table(self, figures: Sequence[str], across: Sequence[str] = (), mentioned: str = "") -> "Extract":
+        """The same input, knowing that it is a table of figures and not of people: long, whatever its layout.
+
+        `figures` are the names that its columns of counts, time, rates or weights may have. `across` names what the
+        headings of a wide table are. `mentioned` holds the user's SQL and strata, whose columns stay as they are.
+        """
         return self
 
     def labelled(self, column: str) -> str:

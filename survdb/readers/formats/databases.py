@@ -11,21 +11,17 @@ from urllib.parse import quote as url_quote
 import duckdb
 
 from survdb.common.names import match_column
+from survdb.common.urls import parse_url
 from survdb.database.connection import OFFLINE, Database, explained
 from survdb.database.templates import literal, quote
 from survdb.errors import SurvdbError, listing, suggestion
 from survdb.readers.column_types import ZONED, widened, widest
 from survdb.readers.formats.parquet import parquet_scan
 from survdb.readers.options import Settings
-from survdb.readers.paths import has_bare_at
 from survdb.readers.scan import Part, check_distinct, check_width, copy_to_parquet, scratch_file
 
 _BATCH_CELLS = 500_000
 _POSTGRES = ("postgresql", "postgres")
-_URL_FORM = (
-    "The database URL cannot be read. Write it as postgresql://user:password@host/database, "
-    "with %40 for an @ in the password."
-)
 
 
 def spool_relation(db: Database, relation: duckdb.DuckDBPyRelation, name: str) -> Path:
@@ -80,12 +76,7 @@ def open_sqlite_file(db: Database, path: Path, name: str, settings: Settings) ->
 def open_url(db: Database, text: str, settings: Settings) -> Part:
     import sqlalchemy as sa
 
-    try:
-        url = sa.make_url(text)
-    except (sa.exc.ArgumentError, ValueError):
-        url = None
-    if url is None or has_bare_at(text) or (url.password and text.partition("?")[0].count("@") > 1):
-        raise SurvdbError(_URL_FORM)
+    url = parse_url(text)
     backend = url.get_backend_name()
     if backend in ("sqlite", "duckdb"):
         path = Path(url.database or "")
@@ -100,7 +91,7 @@ def open_url(db: Database, text: str, settings: Settings) -> Part:
         fix = "pip install 'survdb[postgres]'" if backend in _POSTGRES else "its SQLAlchemy driver"
         raise SurvdbError(f"There is no driver for {url.drivername}://. Check the URL, or install {fix}.") from None
     except sa.exc.ArgumentError:
-        raise SurvdbError(_URL_FORM) from None
+        raise SurvdbError(f"The driver for {url.drivername}:// does not take this URL. Check its options.") from None
     return _read(db, engine, name, settings, [str(secret) for secret in secrets if secret])
 
 
