@@ -35,11 +35,6 @@ def is_database_url(source: object) -> bool:
     return found is not None
 
 
-def has_bare_at(url: str) -> bool:
-    """Whether a password has an @ that is not escaped. The rest of it would be taken for the host, and be looked up."""
-    return re.search(r"://[^:/]*:[^@]*@[^?]*@", url) is not None
-
-
 def expand_paths(inputs: Iterable[str | os.PathLike[str]]) -> list[Path]:
     """The files that the inputs name, in their order; those of one glob or folder are sorted.
 

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable
 from urllib.parse import quote, unquote
 
+from survdb.common.urls import unambiguous_url
 from survdb.errors import SurvdbError
 
 _URL = re.compile(r"[a-z][\w+.-]+://", re.IGNORECASE)
@@ -34,9 +35,18 @@ def with_variables(text: str) -> str:
 def masked(text: str) -> str:
     """A URL with stars for its password. Other text is left alone."""
     if is_url(text):
+        text = _with_options_escaped(text)
         for pattern in (_PASSWORD, _PASSWORD_KEY):
             text = pattern.sub(_starred, text)
     return text
+
+
+def _with_options_escaped(url: str) -> str:
+    """An @ in an option ends no password. Of a URL that cannot be read, all that might be one is taken for one."""
+    try:
+        return unambiguous_url(url)
+    except SurvdbError:
+        return url
 
 
 def _starred(found: re.Match[str]) -> str:
@@ -50,7 +60,7 @@ def without_passwords(message: str, urls: Iterable[str]) -> str:
     secrets = {os.environ.get("PGPASSWORD", "")}
     for url in filter(is_url, urls):
         message = message.replace(url, masked(url))
-        for written in (*_PASSWORD.findall(url), *_PASSWORD_KEY.findall(url)):
+        for written in (*_PASSWORD.findall(_with_options_escaped(url)), *_PASSWORD_KEY.findall(url)):
             secrets |= {written, unquote(written), *written.split("@")}
     for secret in sorted(filter(None, secrets), key=len, reverse=True):
         message = re.sub(rf"(?<![^\W_]){re.escape(secret)}(?![^\W_])", "***", message)

@@ -11,9 +11,9 @@ from collections.abc import Iterator
 import sqlalchemy
 from sqlalchemy.exc import ArgumentError, DBAPIError
 
+from survdb.common.urls import parse_url
 from survdb.database.templates import quote, step
 from survdb.errors import SurvdbError
-from survdb.readers.paths import has_bare_at
 from survdb.store.backend import Backend, Session, StoreBusyError
 from survdb.store.formats import FORMAT_TABLE, format_of, upgrade
 from survdb.store.ledger import FILES, HASHES
@@ -33,11 +33,13 @@ _MOST_MILLISECONDS = 2**31 - 1
 class Postgres(Backend):
     def __init__(self, url: str, wait: float) -> None:
         self.name, self.wait, self._url = masked(url), wait, url
-        if has_bare_at(url):
-            raise SurvdbError(f"Cannot read {self.name}. Write an @ in the password as %40.")
+        try:
+            address = parse_url(url).set(drivername="postgresql+psycopg")
+        except SurvdbError as error:
+            raise SurvdbError(f"Cannot read {self.name}. {error}") from None
         try:
             self._engine = sqlalchemy.create_engine(
-                sqlalchemy.make_url(url).set(drivername="postgresql+psycopg"),
+                address,
                 poolclass=sqlalchemy.NullPool,
                 connect_args={"client_encoding": "utf8", "prepare_threshold": None},
                 execution_options={"no_parameters": True},

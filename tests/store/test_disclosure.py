@@ -77,6 +77,10 @@ def test_an_unsuppressed_twin_is_pointed_out(registry):
     [
         ("postgresql://ann:s3cret@db/x", "postgresql://ann:***@db/x"),
         ("postgresql://ann:s3cret@s3cret/2@db:5432/x", "postgresql://ann:***@db:5432/x"),
+        (
+            "postgresql://ann:s3cret@db:5432/x?application_name=a@b",
+            "postgresql://ann:***@db:5432/x?application_name=a%40b",
+        ),
         ("postgresql://db:5432/x?password=s3cret&user=ann", "postgresql://db:5432/x?password=***&user=ann"),
         (
             "mssql+pyodbc:///?odbc_connect=UID%3Dann%3BPWD%3Ds3cret",
@@ -100,9 +104,9 @@ def test_a_password_from_the_environment_may_hold_anything(monkeypatch):
 
 
 def test_a_password_is_never_taken_for_a_host():
-    with pytest.raises(SurvdbError, match=r"ann:\*\*\*@db/x. Write an @ in the password as %40"):
+    with pytest.raises(SurvdbError, match=r"ann:\*\*\*@db/x. .* %40 for any other @"):
         open_backend("postgresql://ann:s3@cret@db/x")
-    with pytest.raises(SurvdbError, match="Write an @ in the password as %40"):
+    with pytest.raises(SurvdbError, match="%40 for any other @"):
         open_backend("postgresql://ann:s?3@cret@db/x")
 
 

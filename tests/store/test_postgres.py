@@ -5,6 +5,7 @@ import uuid
 
 import pyarrow as pa
 import pytest
+import sqlalchemy
 
 from survdb import Store, SurvdbError, query, run_job
 from survdb.store.arrow_tables import in_order, slices_of
@@ -70,8 +71,6 @@ def test_a_schema_that_holds_other_tables_can_take_a_store(registry, cli):
 
 
 def test_a_refused_login_shows_no_password(registry, cli, monkeypatch):
-    import sqlalchemy
-
     monkeypatch.setenv("STORE_PASSWORD", "s3cret@/")
     stranger = sqlalchemy.make_url(registry.url).set(username=f"nobody_{uuid.uuid4().hex}", password="hidden")
     registry.url = str(stranger).replace("***", "${STORE_PASSWORD}")
@@ -221,3 +220,14 @@ def test_behind_a_pooler_one_run_holds_the_lock_and_leaves_nothing_in_the_sessio
             for client in (one, other):
                 locks = "SELECT count(*) FROM pg_locks WHERE locktype = 'advisory' AND pid = pg_backend_pid()"
                 assert client.execute(f"SELECT current_setting('lock_timeout'), ({locks})").fetchall() == [("0", 0)]
+
+
+def test_an_at_sign_in_an_option_is_part_of_that_option(registry):
+    # Misread, this would name the same server, but no database there.
+    name = f"a@{sqlalchemy.make_url(registry.url).host}"
+    registry.job.write_text(registry.job.read_text().replace(registry.url, f"{registry.url}&application_name={name}"))
+    seen = []
+    sessions = f"SELECT count(*) FROM pg_stat_activity WHERE application_name = '{name}'"
+    run_job(registry.job, log=lambda _: seen.extend(registry.query(sessions)))
+    assert seen[0] >= (1,)
+    assert registry.shows(10)
