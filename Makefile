@@ -1,17 +1,19 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+DEMO ?= demo
+PEOPLE ?= 1000000
 
 .PHONY: demo test lint docs benchmark
 
 demo: $(VENV)/.with-survdb
-	mkdir -p demo
-	cp examples/survdb.toml demo/
-	$(BIN)/survdb simulate register --people 1000000 -o demo/people.parquet
-	$(BIN)/survdb run demo/survdb.toml
-	$(BIN)/survdb report demo/survdb.toml -o demo/report.html
-	$(BIN)/survdb rates demo/people.parquet --by sex --age 0,1,10:90:10+ --per 100000
-	@echo "Now open demo/report.html."
+	mkdir -p $(DEMO)
+	cp examples/survdb.toml $(DEMO)/
+	$(BIN)/survdb simulate register --people $(PEOPLE) -o $(DEMO)/people.parquet
+	$(BIN)/survdb run $(DEMO)/survdb.toml
+	$(BIN)/survdb report $(DEMO)/survdb.toml -o $(DEMO)/report.html
+	$(BIN)/survdb rates $(DEMO)/people.parquet --by sex --age 0,1,10:90:10+ --per 100000
+	@echo "Now open $(DEMO)/report.html."
 
 test: $(VENV)/.with-test
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadgroup $(TESTS)
