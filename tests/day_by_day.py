@@ -34,6 +34,9 @@ def count(people, scales, *, closed, year, start=None, end=None):
     `scales` holds (origin column, edges, whether the last band is open).
     """
     cells = collections.defaultdict(lambda: [0, 0.0])
+    # The window is one more band, which holds all of its last day if it is closed on the left.
+    window = [start.toordinal() if start else 0, end.toordinal() + (closed == "left") if end else math.inf]
+    stop = window[1]
     for person in people:
         edges = [[moment_of(person.get(origin), edge, year) for edge in each] for origin, each, _ in scales]
 
@@ -43,15 +46,14 @@ def count(people, scales, *, closed, year, start=None, end=None):
             return cells[(person["group"], *bands) if inside else None]
 
         entry = max(person["entry"], start or datetime.date.min).toordinal()
-        exit = min(person["exit"], end or datetime.date.max).toordinal()
-        if exit < entry:
-            continue
+        exit = min(person["exit"].toordinal(), stop)
         # With years of 365.25 days, an edge can fall on any sixteenth of a day.
         broken_days = {math.floor(edge) for each in edges for edge in each if edge % 1}
         for day in range(entry, exit):
             parts = 16 if day in broken_days else 1
             for part in range(parts):
                 cell(day + part / parts)[1] += 1 / parts
-        if person["event"] and exit == person["exit"].toordinal():
-            cell(exit, bisect.bisect_left if closed == "right" and exit > entry else bisect.bisect_right)[0] += 1
+        side = bisect.bisect_left if closed == "right" and person["exit"] > person["entry"] else bisect.bisect_right
+        if person["event"] and side(window, person["exit"].toordinal()) == 1:
+            cell(exit, side)[0] += 1
     return dict(cells)

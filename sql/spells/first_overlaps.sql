@@ -1,6 +1,6 @@
--- In: a spell marked for overlap. Out: one of the first overlapping rows, and how many there are in all.
+-- In: a spell. Out: one of the first overlapping rows, and how many there are in all.
 SELECT __file, __row, count(*) OVER () AS n
-FROM ({overlapping}) AS overlapping
+FROM ({spells/overlapping}) AS overlapping
 WHERE is_repeat OR begins_inside
 ORDER BY __file, __row
 LIMIT 5

@@ -1,34 +1,38 @@
 -- In: an input row. Out: the same row, possible or not, with each column under the name of its part.
--- `entered` and `ended` are as recorded; `entry` and `exit` are cut to the study window.
+-- Follow-up runs from `entered` to `ended`, and `happened` says whether it ended in the event.
 SELECT *,
-    {?start} greatest(entered, {start}) AS entry,
-    {!start} entered AS entry,
-    {?end} least(ended, {end}) AS exit,
-    {!end} ended AS exit,
-    {?end} CAST(CASE WHEN ended <= {end} OR happened IS NULL THEN happened ELSE FALSE END AS INTEGER) AS event
-    {!end} CAST(happened AS INTEGER) AS event
+    {?own_entry} entered AS own_entry,
+
+    -- An age at entry is counted back from the entry: in calendar years, in years of 365.25 days, or as a number.
+    {?age_in_calendar_years} make_date(
+    {?age_in_calendar_years}     year(entered) - CAST(floor(age_at_entry) AS INTEGER), month(entered),
+    {?age_in_calendar_years}     CASE WHEN month(entered) = 2 THEN least(day(entered), 28) ELSE day(entered) END
+    {?age_in_calendar_years} ) - CAST(round((age_at_entry - floor(age_at_entry)) * 365.25) AS INTEGER) AS birth,
+    {?age_in_days} entered - CAST(ceil(age_at_entry * 365.25) AS INTEGER) AS birth,
+    {?age_in_ticks} entered - {age_in_ticks} AS birth,
+
+    -- An event date ends follow-up, unless it comes after the exit.
+    {?event_date} least(last_seen, event_date) AS ended,
+    {?event_date} event_date IS NOT NULL AND coalesce(event_date <= last_seen, TRUE)
+    {?event_date} {?flag} AND flag
+    {?event_date} AS happened
+    {!event_date} last_seen AS ended, flag AS happened
 FROM (
     SELECT *,
-        {!event_date} last_seen AS ended, flag AS happened
-        {?event_date} least(last_seen, event_date) AS ended,
-        {?event_date} event_date IS NOT NULL AND coalesce(event_date <= last_seen, TRUE)
-        {?event_date} {?flag} AND flag
-        {?event_date} AS happened
+        -- Whoever is born after a date that stands for everyone's entry enters at birth.
+        {?enters_at_birth} greatest(given_entry, birth) AS entered,
+        {!enters_at_birth} given_entry AS entered,
+
+        -- In a study with an end, an empty exit means that the person is still followed.
+        {?still_followed} coalesce(given_exit, {still_followed}) AS last_seen
+        {!still_followed} given_exit AS last_seen
     FROM (
         SELECT
-            {carried.label} AS {carried.name},
-            {origins.sql} AS {origins.name},
-            ({faults.sql}) AS {faults.name},
+            {parts.sql} AS {parts.name},
             {?where} CAST((
 {?where} {where}
             {?where} ) AS BOOLEAN) AS selected,
-            {?birth} {birth} AS birth,
-            {entry} AS entered,
-            {exit} AS last_seen,
-            {?event_date} {event_date} AS event_date,
-            {?flag} {flag} AS flag,
-            {?code} {code} AS code,
             __file, __row
         FROM ({rows}) AS input
     ) AS named
-) AS dated
+) AS followed

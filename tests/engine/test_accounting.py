@@ -65,7 +65,7 @@ def test_a_value_that_no_row_has_is_pointed_out(cli, text_file):
 
 def test_a_placeholder_exit_is_censored_by_end_and_never_dropped(cli, text_file):
     path = text_file("birth,entry,exit,event", "1950-01-01,2020-10-01,9999-12-31,0")
-    assert cli("rates", path, "--end", "2020-12-31").numbers("person_years") == [91 / 365.25]
+    assert cli("rates", path, "--end", "2020-12-31").numbers("person_years") == [92 / 365.25]
     for on_invalid in ("stop", "drop"):
         message = cli("rates", path, "--on-invalid", on_invalid).refusal
         assert "9999-12-31" in message

@@ -62,7 +62,7 @@ def test_no_follow_up_keeps_its_death_and_has_no_rate(cli, text_file, closed):
 
 
 def test_the_window_censors_later_events_and_keeps_those_on_its_last_day(follow):
-    assert follow("1950-06-01,2020-10-01,2021-03-01,1", "--end", "2020-12-31") == [(0, 91)]
+    assert follow("1950-06-01,2020-10-01,2021-03-01,1", "--end", "2020-12-31") == [(0, 92)]
     assert follow("1950-06-01,2020-10-01,2020-12-31,1", "--end", "2020-12-31") == [(1, 91)]
 
 

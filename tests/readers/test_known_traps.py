@@ -150,7 +150,7 @@ def test_drifting_schemas_are_widened_and_a_missing_column_names_its_file(cli, t
 def test_a_placeholder_exit_needs_the_end_of_the_study(cli, text_file, entry, sentinel):
     path = text_file("entry,exit,event", f"{entry},{sentinel},0")
     assert "--end" in cli("rates", path).refusal
-    assert days(cli("rates", path, "--end", date(2020, 12, 31))) == [71]
+    assert days(cli("rates", path, "--end", date(2020, 12, 31))) == [72]
 
 
 def test_columns_that_only_a_definition_names_are_typed(cli, text_file):

@@ -36,7 +36,7 @@ def prepare_grid(
     one_of("--closed", closed, ("left", "right"))
     one_of("--year", str(year), ("calendar", "365.25"))
     origins = [scale.origin for scale in scales if not scale.is_period]
-    spells = build_spells(study, by=by, origins=origins, cause=cause, keep=keep)
+    spells = build_spells(study, by=by, origins=origins, cause=cause, keep=keep, closed=closed, year=str(year))
     study.db.run(step("person_time/date_macros"))
     return lay_grid(spells, scales, closed, str(year))
 

@@ -11,6 +11,7 @@ from survdb.database.connection import Database
 from survdb.database.templates import literal, step
 from survdb.engine.person_time import dates
 from survdb.engine.risk_sets.timeline import WIDEST_TIE_TICKS, merge_ties
+from survdb.engine.spells.overlaps import has_several_spells
 from survdb.engine.spells.spells import Spells
 from survdb.errors import SurvdbError
 
@@ -63,7 +64,7 @@ def tally(spells: Spells, paired: bool = False) -> TimeCounts:
 
 def unbroken(spells: Spells, closed_right: bool = False) -> Spells:
     """With a person's consecutive spells as one, so that the cut between them is no loss and no entry."""
-    if not spells.repeats_ids or "entry" in spells.origins:
+    if "entry" in spells.origins or not has_several_spells(spells):
         return spells
     # People with different births may share an id that is only a filler.
     person = dict.fromkeys(["id", *spells.origins, *["birth"] * bool(spells.study.birth)])

@@ -1,18 +1,22 @@
 """Says what became of every input row, and stops the run on impossible ones."""
 
+import shlex
+
 from survdb.common.metadata import Accounting
 from survdb.database.templates import step
-from survdb.engine.row_validator import DROP_ADVICE, Failure, accounting_of
-from survdb.engine.spells.checks import UNKNOWN_EVENT, Outcome
+from survdb.engine.row_validator import Outcome
+from survdb.engine.spells.checks import UNKNOWN_EVENT
 from survdb.engine.spells.spells import Spells
 from survdb.engine.spells.study import Study
-from survdb.errors import SurvdbError, counted, listing
+from survdb.errors import SurvdbError, listing
 
 _MOST_CODES = 12
 _TOO_MANY_FOR_CHANCE = 10
 
 
 def count_rows(spells: Spells) -> int:
+    if spells.study.on_invalid == "drop":
+        return spells.validator.accounting.rows_read
     spells.study.extract.aggregate("rows_read", f"SELECT count(*) AS n FROM (\n{spells.rows.sql}\n) AS input")
     return int(spells.db.value("FROM rows_read"))
 
@@ -22,63 +26,69 @@ def account(spells: Spells, spell_count: int, rows_read: int | None = None) -> A
 
     Clean input is not scanned again: only a shortfall needs explaining.
     """
-    study = spells.study
+    study, used = spells.study, spell_count + spells.merged_rows
     rows_read = count_rows(spells) if rows_read is None else rows_read
-    failures = spells.sieve.failures() if spell_count + spells.merged_rows != rows_read else []
-    if study.rejects:
-        spells.sieve.write_rejects(study.rejects, study.columns)
-    used = rows_read - sum(each.rows for each in failures)
-    _refuse(spells, failures, used)
-    if used != spell_count + spells.merged_rows:
+    if used == rows_read and not study.rejects:
+        return Accounting(rows_read, used)
+    if study.on_invalid == "stop":
+        enforce_rules(spells)
+    accounting = spells.validator.accounting
+    if (accounting.rows_read, accounting.rows_used) != (rows_read, used):
         raise SurvdbError(
             "The input gave different rows when it was read again. Wait until it has been written, "
             "and keep random() and the like out of --where and --define."
         )
-    return accounting_of(used, failures)
+    return accounting
 
 
-def _refuse(spells: Spells, failures: list[Failure], used: int) -> None:
-    study = spells.study
-    bad = [each for each in failures if not each.is_asked_for]
-    misread = any(each.check.outcome is Outcome.MISREAD for each in bad)
-    lines = [f"  {each}" for each in bad]
-    if any(each.check.reason == UNKNOWN_EVENT for each in bad):
-        advice, recoded = _event_codes(spells)
-        lines.append(advice)
-        misread |= recoded
-    if sum(each.rows for each in bad) >= _TOO_MANY_FOR_CHANCE and not used and not misread:
-        lines.append(_columns_in_use(study))
-        misread = True
-    if not misread and not (bad and study.on_invalid == "stop"):
-        return
-    if not misread:
-        lines.append(DROP_ADVICE)
-    lines.append(f"They are in {study.rejects}." if study.rejects else "--rejects FILE lists them all, with reasons.")
-    raise SurvdbError("\n".join([f"{counted(sum(each.rows for each in bad), 'row')} cannot be used.", *lines]))
+def enforce_rules(spells: Spells) -> list[str]:
+    """Write --rejects, then stop on impossible rows, or return the warnings that dropping them calls for."""
+    study, validator = spells.study, spells.validator
+    if study.rejects:
+        validator.write_rejects(study.rejects, study.columns)
+    impossible = validator.impossible
+    remarks, is_misread = [], any(check.outcome is Outcome.MISREAD for check in impossible)
+    if any(check.reason == UNKNOWN_EVENT for check in impossible):
+        remark, is_recoded = _event_codes(spells)
+        remarks.append(remark)
+        is_misread |= is_recoded
+    if sum(impossible.values()) >= _TOO_MANY_FOR_CHANCE and not validator.accounting.rows_used and not is_misread:
+        remarks.append(_columns_in_use(study))
+        is_misread = True
+    remarks.append(
+        f"They are in {study.rejects}." if study.rejects else "To list them all, name a file with --rejects."
+    )
+    return validator.enforce(study.on_invalid, remarks=remarks, is_misread=is_misread)
 
 
 def _columns_in_use(study: Study) -> str:
-    parts = [f"birth is {study.birth!r}"] if study.birth else []
+    parts = [f"{'age at entry' if study.birth_is_age else 'birth'} is {study.birth!r}"] if study.birth else []
     parts.append(f"entry is {study.entry!r}" if study.entry else "entry is 0, for want of --entry")
     parts += [f"exit is {name!r}" for name in study.exits]
     return f"No row is left, so check the columns, which must be on one clock: {', '.join(parts)}."
 
 
 def _event_codes(spells: Spells) -> tuple[str, bool]:
-    """Advice that shows the event column's codes, and whether it is coded in some other way than 0/1."""
+    """A remark that shows the event column's codes, and whether it is coded in some other way than 0/1."""
     study = spells.study
-    assert study.event is not None
     sql = step("spells/event_codes", records=spells.records, where=study.where, most=_MOST_CODES + 1)
     study.extract.aggregate("event_codes", sql)
     codes = spells.db.rows("FROM event_codes ORDER BY code NULLS LAST")
+    is_zero_or_one = {True, False} <= {flag for _, flag, _ in codes}
+
+    def shown(code: str | None, flag: bool | None) -> str:
+        # Text among noughts and ones has strayed from another column, and may be somebody's name.
+        is_stray = is_zero_or_one and flag is None and code is not None and len(code) > 2
+        return "empty" if code is None else "other text" if is_stray else repr(code)
+
     # So many values are no codes, and may identify people.
-    shown = listing("empty" if code is None else repr(code) for code, _ in codes)
-    holds = f"more than {_MOST_CODES} different values" if len(codes) > _MOST_CODES else shown
-    advice = (
+    too_many = len(codes) > _MOST_CODES
+    values = dict.fromkeys(shown(code, flag) for code, flag, _ in codes)
+    holds = f"more than {_MOST_CODES} different values" if too_many else listing(values)
+    remark = (
         f"The column {study.event!r} holds {holds}, not just 0/1, true/false or yes/no. "
-        f"Name the values that mean an event: --event {study.event}=V1,V2."
+        f"Name the values that mean an event, in the form {shlex.join(['--event', f'{study.event}=V1,V2'])}."
     )
-    if len(codes) > _MOST_CODES:
-        advice += f" If it holds the times of events, give --event-date {study.event}."
-    unknown = any(code is not None and flag is None for code, flag in codes)
-    return advice, unknown and not {True, False} <= {flag for _, flag in codes}
+    if too_many:
+        remark += " If it holds the times of events, name it with --event-date instead."
+    return remark, not is_zero_or_one and any(code is not None and flag is None for code, flag, _ in codes)

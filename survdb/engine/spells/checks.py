@@ -1,14 +1,14 @@
-"""The rules that a row must pass to become a spell, in the order in which they are reported."""
+"""What it means to fail each of the rules in sql/spells/rules.sql, and what the user can do about it."""
 
-import enum
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 
-from survdb.database.templates import literal
+from survdb.database.templates import literal, quote, step
 from survdb.engine.person_time import dates
-from survdb.engine.spells.clock import Clock
+from survdb.engine.row_validator import Check, Outcome
+from survdb.engine.spells.clock import Clock, is_date
 from survdb.engine.spells.study import Study
+from survdb.errors import advice
 
 OLDEST_AGE = 130
 UNKNOWN_EVENT = "unknown event code"
@@ -18,93 +18,94 @@ _LARGEST_YEAR = 3000
 _LARGEST_DURATION = 1_000_000
 
 
-class Outcome(enum.Enum):
-    EXCLUDED = enum.auto()  # left out as the user asked
-    IMPOSSIBLE = enum.auto()  # stops the run, unless --on-invalid drop
-    MISREAD = enum.auto()  # always stops the run: dropping such rows would bias every figure
+def with_rules(
+    study: Study, clock: Clock, records: str, faults: Sequence[str], origins: Mapping[str, str | None], **values: object
+) -> tuple[str, tuple[Check, ...]]:
+    """The records with a column for each rule that applies, and those rules as checks, in their order.
 
-
-@dataclass(frozen=True)
-class Check:
-    reason: str
-    passes: str  # SQL over sql/spells/records.sql; NULL fails
-    outcome: Outcome = Outcome.IMPOSSIBLE
-    advice: str = ""
-    implied: bool = False  # a later check fails such rows too, so this one only names the reason
-
-
-def checks_for(
-    study: Study,
-    clock: Clock,
-    faults: Sequence[str],
-    origins: Sequence[Mapping[str, str]],
-    start: str | None,
-    end: str | None,
-) -> tuple[Check, ...]:
-    # Where an unreadable value leaves the condition open, the row is impossible rather than left out.
-    unread = " OR ".join(f"fault_{k}" for k, _ in enumerate(faults, 1))
-    selected = f"coalesce(selected, {unread})" if faults else "selected"
-    checks = [Check("not selected by --where", selected, Outcome.EXCLUDED)] if study.where else []
-    checks += [Check(reason, f"fault_{k} IS NOT TRUE") for k, reason in enumerate(faults, 1)]
-    if study.birth:
-        checks.append(Check("missing birth", "birth IS NOT NULL", implied=True))
-    checks += [
-        Check("missing entry", "entered IS NOT NULL", implied=True),
-        Check(
-            "missing exit",
-            "ended IS NOT NULL",
-            advice="If an empty exit means still followed, fill it: "
-            "--define \"exit=coalesce(exit, DATE '2024-12-31')\".",
-            implied=True,
-        ),
-        *(Check(f"missing {each['label']}", f"{each['name']} IS NOT NULL") for each in origins),
-        Check("exit before entry", "entered <= ended"),
+    `faults` are the reasons of the columns unreadable_1, unreadable_2 and so on. `origins` gives, for each column of
+    origins, the user's name for it, or None if it may be empty.
+    """
+    largest = int((_LARGEST_YEAR if study.entry or study.unit else _LARGEST_DURATION) * clock.ticks_per_year)
+    sql = step(
+        "spells/rules",
+        **values,
+        records=records,
+        faults=[{"name": f"unreadable_{k}", "rule": f"is_readable_{k}"} for k, _ in enumerate(faults, 1)],
+        origins=[{"name": name} for name in origins],
+        required_origins=[{"name": name} for name, label in origins.items() if label],
+        birth=study.birth,
+        age_at_entry=study.birth_is_age,
+        entry_is_date=study.entry in study.fixed_dates,
+        zero_or_one=study.event and not study.event_values,
+        window=study.start is not None or study.end is not None,
+        dated=clock.dated,
+        earliest=literal(dates.EARLIEST) if clock.dated else -largest,
+        latest=literal(dates.LATEST) if clock.dated else largest,
+        oldest_age=math.ceil(OLDEST_AGE * clock.ticks_per_year),
+    )
+    known = [
+        *_checks(study, clock),
+        *(Check(reason, f"is_readable_{k}") for k, reason in enumerate(faults, 1)),
+        *(Check(f"missing {label}", f"has_{name}") for name, label in origins.items()),
     ]
-    if study.birth:
-        checks.append(Check("entry before birth", "birth <= entered"))
-    if study.event and study.event_date:
-        checks.append(Check("event without a date", "(flag IS NOT TRUE OR event_date IS NOT NULL)"))
-    if study.event and not study.event_values:
-        checks.append(Check(UNKNOWN_EVENT, "event IS NOT NULL"))
-    if start or end:
-        checks.append(Check("outside the study window", "entry <= exit", Outcome.EXCLUDED))
-    names = [each["name"] for each in origins]
-    checks += _date_ranges(study, names) if clock.dated else _number_ranges(study, clock, names)
-    if study.birth:
-        checks.append(
-            Check(
-                f"age past {OLDEST_AGE}",
-                f"CAST(exit - birth AS BIGINT) <= {math.ceil(OLDEST_AGE * clock.ticks_per_year)}",
-                advice="If the exit is a placeholder for the living, give the end of follow-up with --end."
-                if clock.dated
-                else "If the times are not years, say so with --unit, or with --date-origin for day counts.",
-            )
-        )
-    return tuple(checks)
+    by_column = {check.passes: check for check in known}
+    return sql, tuple(by_column[column] for column in study.db.types(sql) if column in by_column)
 
 
-def _date_ranges(study: Study, origins: Sequence[str]) -> list[Check]:
-    earliest, latest = literal(dates.EARLIEST), literal(dates.LATEST)
-    within = [f"{'birth' if study.birth else 'entered'} >= {earliest}"]
-    within += [f"{name} BETWEEN {earliest} AND {latest}" for name in origins]
+def _checks(study: Study, clock: Clock) -> list[Check]:
     return [
+        Check("not selected by --where", "is_selected", Outcome.EXCLUDED),
+        Check("missing or impossible age at entry", "has_age_at_entry"),
+        Check("missing birth", "has_birth"),
+        Check("missing entry", "has_entry"),
+        Check("missing exit", "has_exit", advice=_empty_exit_advice(study, clock)),
+        Check("left before the date of --entry", "reaches_entry_date", Outcome.EXCLUDED),
+        Check("exit before entry", "enters_before_exit", advice=_early_event_advice(study)),
+        Check("entry before birth", "is_born_before_entry"),
+        Check("event without a date", "has_date_of_event"),
+        Check(UNKNOWN_EVENT, "has_known_event_code"),
+        Check("outside the study window", "reaches_window", Outcome.EXCLUDED),
         Check(
             f"exit after {dates.LATEST.year}, a placeholder such as 9999-12-31",
-            f"exit <= {latest}",
+            "has_real_exit",
             Outcome.MISREAD,
             "Give the last day of follow-up with --end, which censors these rows there.",
         ),
-        Check(f"date outside {dates.EARLIEST.year} to {dates.LATEST.year}", " AND ".join(within)),
+        Check(f"date outside {dates.EARLIEST.year} to {dates.LATEST.year}", "has_real_dates"),
+        Check(
+            f"a time too large to be in {clock.unit}",
+            "has_real_numbers",
+            Outcome.MISREAD,
+            "For dates written as numbers give --date-format or --date-origin; for durations, --unit; "
+            "for a placeholder such as 9999, --end.",
+        ),
+        Check(
+            f"age past {OLDEST_AGE}",
+            "has_possible_age",
+            advice="If the exit is a placeholder for the living, give the end of follow-up with --end."
+            if clock.dated
+            else "If the times are not years, say so with --unit, or with --date-origin for day counts.",
+        ),
     ]
 
 
-def _number_ranges(study: Study, clock: Clock, origins: Sequence[str]) -> list[Check]:
-    largest = _LARGEST_YEAR if study.entry or study.unit else _LARGEST_DURATION
-    ticks = int(largest * clock.ticks_per_year)
-    within = [f"{'birth' if study.birth else 'entered'} >= {-ticks}", f"exit <= {ticks}"]
-    within += [f"{name} BETWEEN {-ticks} AND {ticks}" for name in origins]
-    advice = (
-        "For dates written as numbers give --date-format or --date-origin; for durations, --unit days; "
-        "for a placeholder such as 9999, --end."
-    )
-    return [Check(f"a time too large to be in {clock.unit}", " AND ".join(within), Outcome.MISREAD, advice)]
+def _empty_exit_advice(study: Study, clock: Clock) -> str:
+    meaning = "If an empty exit means still followed,"
+    if clock.dated:
+        return f"{meaning} give the last day of follow-up with --end."
+    if study.end is None or not study.exits or is_date(study.end):
+        return f"{meaning} fill in the end of follow-up with --define."
+    exit = study.exits[0]
+    return f"{meaning} fill it in:" + advice("--define", f"{exit}=coalesce({quote(exit)}, {study.end})")
+
+
+def _early_event_advice(study: Study) -> str:
+    if not study.event_date or not study.entry or study.entry in study.fixed_dates:
+        return ""
+    event, entry = quote(study.event_date), quote(study.entry)
+    condition = f"{event} IS NULL OR {event} >= {entry}"
+    if study.id:
+        return "An event before entry ends follow-up too. Leave out such people with --where, in all of their rows."
+    where = f"({study.where}) AND ({condition})" if study.where else condition
+    return "If they had the event before entry, leave them out:" + advice("--where", where)

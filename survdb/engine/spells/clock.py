@@ -1,11 +1,11 @@
-"""How a cohort's times become integers, so that sums are exact and never depend on order."""
+"""How a cohort's times become integers, so that sums are exact in any order; and the study window on them."""
 
 import datetime
 import math
 from dataclasses import dataclass
 from fractions import Fraction
 
-from survdb.database.templates import literal
+from survdb.database.templates import literal, step
 from survdb.engine.person_time import dates
 from survdb.errors import SurvdbError
 
@@ -34,6 +34,15 @@ class Clock:
     def ticks_per_year(self) -> Fraction:
         return dates.DAYS_PER_YEAR if self.dated else Fraction(FINE_TICKS_PER_YEAR)
 
+    @property
+    def type(self) -> str:
+        return "DATE" if self.dated else "BIGINT"
+
+    @property
+    def never(self) -> str:
+        """SQL for a time after the end of any study."""
+        return literal(datetime.date.max if self.dated else 2**62)
+
     def time(self, column: str) -> str:
         """SQL for an input column as a spell's time: a date, or ticks."""
         if self.dated:
@@ -45,7 +54,7 @@ class Clock:
         return f"CAST({time} - {literal(dates.EPOCH)} AS INTEGER)" if self.dated else time
 
     def constant(self, moment: Moment, option: str) -> datetime.date | int:
-        """The --start or --end of the study as a spell's time."""
+        """A moment that an option gives, such as --start, as a spell's time."""
         text = f"{moment:%Y-%m-%d}" if isinstance(moment, datetime.date) else str(moment).strip()
         try:
             date = datetime.date.fromisoformat(text) if is_date(text) else None
@@ -65,3 +74,34 @@ class Clock:
     @property
     def _ticks_per_unit(self) -> int:
         return int(FINE_TICKS_PER_YEAR / UNITS_PER_YEAR[self.unit])
+
+
+@dataclass(frozen=True)
+class Window:
+    """The study window, as the values of sql/spells/window.sql. An open side is None."""
+
+    start: str | None
+    end: str | None
+    stop: str | None
+    closed_right: bool
+
+    @classmethod
+    def of(cls, start: Moment | None, end: Moment | None, clock: Clock, closed: str | None) -> "Window":
+        """For person-time on dates, it is a period that is `closed` like the others. Otherwise it holds both ends."""
+        first = None if start is None else clock.constant(start, "--start")
+        last = stop = None if end is None else clock.constant(end, "--end")
+        if first is not None and last is not None and first > last:  # type: ignore[operator]
+            raise SurvdbError(f"--start {start} is after --end {end}. Swap them.")
+        if closed == "left" and isinstance(last, datetime.date) and last < datetime.date.max:
+            stop = last + datetime.timedelta(days=1)
+        edges = [None if each is None else literal(each) for each in (first, last, stop)]
+        return cls(edges[0], edges[1], edges[2], clock.dated and closed == "right")
+
+    def applied_to(self, followed: str) -> str:
+        """Adds entry, exit, event and is_in_window to rows with entered, ended and happened."""
+        return step("spells/window", followed=followed, **vars(self))
+
+    def cut(self, spells: str) -> str:
+        """The part of any spells that lies in the window."""
+        renamed = "* EXCLUDE (entry, exit, event), entry AS entered, exit AS ended, event = 1 AS happened"
+        return step("spells/cut", followed=f"SELECT {renamed} FROM ({spells}) AS spells", **vars(self))

@@ -7,13 +7,14 @@ from collections.abc import Mapping, Sequence
 from survdb.common.metadata import Setting
 from survdb.database.templates import literal, quote, step
 from survdb.engine.spells.study import Study
-from survdb.errors import SurvdbError, counted, listing, suggestion
+from survdb.errors import SurvdbError, advice, counted, listing, suggestion, warning
 from survdb.readers.column_types import kind_of
 from survdb.readers.extract import Rows
 from survdb.readers.value_labels import event_codes
 
 YES = ("1", "1.0", "true", "t", "yes", "y")
 NO = ("0", "0.0", "false", "f", "no", "n")
+_FIRST_ROWS = 50_000
 _OTHER_SPELLING = {"1": "true", "true": "1", "0": "false", "false": "0"}
 
 
@@ -33,21 +34,27 @@ def flag_sql(study: Study, types: Mapping[str, str], cause: str | None) -> str |
 
 def choice_notes(study: Study, rows: Rows, types: Mapping[str, str], cause: str | None) -> list[str]:
     if not study.event:
-        by_cause = f"Every row with a value in {cause!r} counts as an event. If some mean none, give --event."
-        return [by_cause] if cause and not study.event_date else []
+        return _cause_notes(study, rows, cause) if cause and not study.event_date else []
     column, values = study.event, _values(study, study.event)
     if len(values) < 2:
         return []
     # One mistyped value among several would lose its events, and leave a table that looks right.
-    chosen = _flag(column, values, types[column])
-    study.extract.aggregate(
-        "event_values", f"SELECT DISTINCT {quote(column)} FROM (\n{rows.sql}\n) AS input WHERE {chosen}"
-    )
-    tests = ", ".join(f"bool_or({_flag(column, [value], types[column])})" for value in values)
-    found = study.db.rows(f"SELECT {tests} FROM event_values")[0]
+    tests = [{"name": f"has_{k}", "sql": _flag(column, [value], types[column])} for k, value in enumerate(values, 1)]
+    given = {
+        "rows": rows.sql,
+        "column": quote(column),
+        "values": tests,
+        "any_value": _flag(column, values, types[column]),
+    }
+    # The first rows usually hold them all, which saves a scan.
+    for most in (_FIRST_ROWS, None):
+        study.extract.aggregate("event_values", step("spells/event_values", **given, most=most))
+        _, *found = study.db.rows("FROM event_values")[0]
+        if all(found):
+            return []
     absent = [repr(value) for value, is_found in zip(values, found, strict=True) if not is_found]
-    note = Setting(f"No row has {listing(absent)} in {column!r}. Values must match as they are written.")
-    return [note] if absent and any(found) else []
+    text = f"No row has {listing(absent)} in {column!r}. Values must match as they are written."
+    return [Setting(warning(text))] if any(found) else []
 
 
 def partial_date_notes(study: Study, rows: Rows, records: str) -> list[str]:
@@ -57,15 +64,31 @@ def partial_date_notes(study: Study, rows: Rows, records: str) -> list[str]:
     count = study.db.value(step("spells/late_events", records=records, where=study.where))
     note = (
         f"Censored, with {study.event_date!r} after the end of follow-up but in its year: {counted(count, 'event')}. "
-        "Partial dates among them may truly lie before it: --partial-dates first keeps those."
+        "Partial dates among them may truly lie before it. To keep those:" + advice("--partial-dates", "first")
     )
-    return [note] if count else []
+    return [warning(note)] if count else []
 
 
 def unmatched_note(study: Study, events: float) -> list[str]:
     if events or not study.event_values:
         return []
-    return [f"No row in the study has the event {study.options['event']}. Values must match as they are written."]
+    text = f"No row in the study has the event {study.options['event']}. Values must match as they are written."
+    return [warning(text)]
+
+
+def _cause_notes(study: Study, rows: Rows, cause: str) -> list[str]:
+    """With no --event, any value of the cause is an event. But a status column has a value for the censored too."""
+    study.extract.aggregate("cause_values", step("spells/cause_values", rows=rows.sql, cause=quote(cause)))
+    empty, zero = study.db.rows("FROM cause_values")[0]
+    text = f"Every row with a value in {cause!r} counts as an event"
+    if zero is None:
+        fix = "If some values mean none, name those that mean an event with --event."
+        return [Setting(f"{text}." if empty else warning(f"{text}, so nobody is censored. {fix}"))]
+    censored = advice("--define", f"{cause}=nullif({quote(cause)}, {literal(zero)})")
+    fix = f"If {zero} means no event, make it empty:{censored}\nIf it is a cause, name the events with --event."
+    if not empty:
+        raise SurvdbError(f"{text}, so nobody would be censored. {fix}", summary=f"{cause!r} may be a status.")
+    return [Setting(warning(f"{text}, and so does {zero}. {fix}"))]
 
 
 def _values(study: Study, column: str) -> Sequence[str]:

@@ -1,17 +1,21 @@
-"""Finds spells of one --id that overlap, and refuses or merges them."""
+"""Builds the spells that every estimate starts from, and refuses or merges those of one --id that overlap."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
+from survdb.common.metadata import Setting
 from survdb.database.templates import quote, step
-from survdb.engine.row_validator import Failure
-from survdb.engine.spells.checks import Check
+from survdb.engine.row_validator import Check, Failure
+from survdb.engine.spells.accounting import enforce_rules
 from survdb.engine.spells.spells import Spells, raw_spells
 from survdb.engine.spells.study import Study
-from survdb.errors import SurvdbError, counted, listing
+from survdb.errors import SurvdbError, advice, counted, listing, warning
+
+SPLIT_COLUMNS = ("start", "stop", "events", "person_years")  # the last columns of the rows that `split` writes
 
 _WHOLE_NUMBERS = ("TINYINT", "SMALLINT", "INTEGER", "BIGINT", "UTINYINT", "USMALLINT", "UINTEGER")
 _WIDEST_BITMAP = 400_000_000
+_FIRST_ROWS = 5000
 _OVERLAP = Check("overlaps or repeats an earlier spell of the same id", "NOT (is_repeat OR begins_inside)")
 
 
@@ -22,65 +26,40 @@ def build_spells(
     origins: Sequence[str | None] = (),
     cause: str | None = None,
     keep: Sequence[str] = (),
+    may_be_empty: Collection[str] = (),
+    closed: str | None = None,
+    year: str = "365.25",
 ) -> Spells:
-    """The spells that every estimate starts from. Arguments are those of `raw_spells`."""
-    spells = raw_spells(study, by=by, origins=origins, cause=cause, keep=keep)
-    spells = replace(spells, notes=(*spells.notes, *_piece_notes(study)))
-    if not study.id or study.overlaps == "keep" or not has_repeated_ids(spells, study.id):
-        return spells
-    spells = replace(spells, repeats_ids=True)
-    if None in origins:
-        restart = (
-            f"Some rows share their {study.id!r}, and follow-up time starts again at each spell's entry. "
-            "If it should run on across a person's spells, name its start with --origin."
-        )
-        spells = replace(spells, notes=(*spells.notes, restart))
-    if study.overlaps == "merge":
-        return _merged(spells, step("spells/chains", overlapping=overlapping_sql(spells.sql)))
-    if not (failure := _first_overlaps(spells, overlapping_sql(spells.sql))):
-        return spells
-    # A column that is merely called id may hold a filler, such as 0, for different people.
-    may_be_filler = not study.id_is_named and spells.study.birth
-    if may_be_filler and not _first_overlaps(spells, overlapping_sql(spells.sql, person="id, birth")):
-        note = (
-            f"Spells with one {study.id!r} overlap in {counted(failure.rows, 'row')} ({failure.places}), but their "
-            f"births differ, so they count as different people. To refuse them, give --id {study.id}."
-        )
-        return replace(spells, notes=(*spells.notes, note))
-    unasked = (
-        "" if study.id_is_named else " The column was chosen for its name: if different people share a value, keep."
+    """The study's spells, with the strata `by`, a `cause` and the columns to `keep`.
+
+    `origins` are the columns at which clocks start; None is the entry before the window cuts it. Those among them
+    that `may_be_empty` make no row impossible. Person-time gives the side on which its bands are `closed`, which
+    settles the edges of the study window; curves give none. `year` is how an age at entry is counted back.
+    """
+    spells = raw_spells(
+        study, by=by, origins=origins, cause=cause, keep=keep, may_be_empty=may_be_empty, closed=closed, year=year
     )
-    raise SurvdbError(
-        f"Spells of one {study.id!r} overlap, so some time would count twice.\n  {failure}\n"
-        f"Count each day once with --overlaps merge, or take the spells as they are with --overlaps keep.{unasked}"
-    )
+    if study.on_invalid == "drop":
+        spells = _noting(spells, *enforce_rules(spells))
+    has_own_clock = None in origins
+    warnings = _split_warnings(study, has_own_clock)
+    if not study.id or study.overlaps == "keep":
+        return _noting(spells, *(warnings or _continued_warnings(spells, has_own_clock)))
+    if has_repeated_ids(spells, study.id):
+        spells = _merged(spells) if study.merges else _without_overlaps(spells)
+    if spells.repeats_ids and has_own_clock:
+        warnings.append(_restart_warning(study, study.id))
+    return _noting(spells, *warnings)
 
 
-def _piece_notes(study: Study) -> list[str]:
-    """The rows of `split` carry the whole spell's columns beside their own, and no id need show that they repeat."""
-    is_split = list(study.extract.columns)[-4:] == ["start", "stop", "events", "person_years"]
-    are_pieces = study.entry == "start" and "stop" in study.exits
-    is_merged = study.id and study.overlaps == "merge" and not are_pieces
-    if not is_split or is_merged or (are_pieces and study.event == "events"):
-        return []
-    note = (
-        "The input looks like the rows of `survdb split`, which repeat a spell's own times and event on each of its "
-        "pieces, so they may have counted several times. Start from the spells that were split."
-    )
-    return [note]
-
-
-def overlapping_sql(spells: str, person: str = "id") -> str:
-    return step("spells/overlapping", spells=spells, person=person)
-
-
-def _first_overlaps(spells: Spells, overlapping: str) -> Failure | None:
-    spells.study.extract.aggregate("first_overlaps", step("spells/first_overlaps", overlapping=overlapping))
-    found = spells.db.rows("FROM first_overlaps ORDER BY ALL")
-    return Failure(_OVERLAP, found[0][2], tuple((file, row) for file, row, _ in found if row)) if found else None
+def has_several_spells(spells: Spells) -> bool:
+    """Whether some person may have several spells. Where overlaps are kept, nobody has looked yet."""
+    study = spells.study
+    return has_repeated_ids(spells, study.id) if study.id and study.overlaps == "keep" else spells.repeats_ids
 
 
 def has_repeated_ids(spells: Spells, id_column: str) -> bool:
+    """Whether some id may be in several rows. It is a cheap test that spares most inputs the search for overlaps."""
     db, extract = spells.db, spells.study.extract
     values = {"id": quote(id_column), "rows": spells.rows.sql, "local": extract.is_local, "bitmap": False}
     if extract.is_local and db.types(spells.rows.sql)[id_column] in _WHOLE_NUMBERS:
@@ -91,23 +70,112 @@ def has_repeated_ids(spells: Spells, id_column: str) -> bool:
     return bool(db.value("FROM repeated_ids"))
 
 
-def _merged(spells: Spells, chains: str) -> Spells:
-    birth = spells.study.birth
-    fixed = [*spells.stratum_columns, *([{"name": "birth"}] if birth else [])]
-    spells.study.extract.aggregate("chain_summary", step("spells/chain_summary", chains=chains, fixed=fixed))
-    before, after, disagreeing = spells.db.rows("FROM chain_summary")[0]
+def overlapping_sql(spells: str) -> str:
+    return step("spells/overlapping", spells=spells, person="id")
+
+
+def _noting(spells: Spells, *notes: str) -> Spells:
+    return replace(spells, notes=(*spells.notes, *notes))
+
+
+def _without_overlaps(spells: Spells) -> Spells:
+    study = spells.study
+    spells = replace(spells, repeats_ids=True)
+    if not (failure := _first_overlaps(spells, "id")):
+        return spells
+    # A column that is merely called id may hold a filler, such as 0, for different people.
+    may_be_filler = not study.id_is_named and study.birth and not study.birth_is_age
+    if may_be_filler and not _first_overlaps(spells, "id, birth"):
+        text = (
+            f"Spells with one {study.id!r} overlap in {counted(failure.rows, 'row')} ({failure.places}), but their "
+            "births differ, so they count as different people. If they are, say so:" + advice("--overlaps", "keep")
+        )
+        return _noting(spells, warning(text))
+    unasked = "" if study.id_is_named else " (the column was chosen for its name, and people may share a value)"
+    raise SurvdbError(
+        f"Spells of one {study.id!r} overlap, so some time would count twice.\n  {failure}\n"
+        f"To count each day once, and first events only:{advice('--overlaps', 'first-event')}\n"
+        f"To count each day once, and all of a person's events:{advice('--overlaps', 'merge')}\n"
+        f"To take the spells as they are{unasked}:{advice('--overlaps', 'keep')}",
+        summary=f"Spells of one {study.id!r} overlap.",
+    )
+
+
+def _first_overlaps(spells: Spells, person: str) -> Failure | None:
+    spells.study.extract.aggregate("first_overlaps", step("spells/first_overlaps", spells=spells.sql, person=person))
+    found = spells.db.rows("FROM first_overlaps ORDER BY ALL")
+    return Failure(_OVERLAP, found[0][2], tuple((file, row) for file, row, _ in found if row)) if found else None
+
+
+def _merged(spells: Spells) -> Spells:
+    """Spells are merged before the study window cuts them, so that a first event before the window is seen."""
+    study, chains = spells.study, {"spells": spells.to_merge, "person": "id"}
+    fixed = [*spells.stratum_columns, *([{"name": "birth"}] if study.birth else [])]
+    study.extract.aggregate("chain_summary", step("spells/chain_summary", **chains, fixed=fixed))
+    before, disagreeing = spells.db.rows("FROM chain_summary")[0]
     if disagreeing:
+        differing = listing([*spells.strata, *([study.birth] if study.birth else [])])
         raise SurvdbError(
-            f"Overlapping spells cannot be merged: in {counted(disagreeing, 'case')} they differ in "
-            f"{listing([*spells.strata, *([birth] if birth else [])])}. Mend them, or use --overlaps keep."
+            f"Overlapping spells cannot be merged: in {counted(disagreeing, 'case')} they differ in {differing}. "
+            f"Correct them, or take the spells as they are:{advice('--overlaps', 'keep')}",
+            summary=f"Overlapping spells cannot be merged, since they differ in {differing}.",
         )
     origins = [name for name in dict.fromkeys(spells.origins) if name != "birth"]
-    sql = step(
+    first_event = study.overlaps == "first-event"
+    merged = step(
         "spells/merged",
-        chains=chains,
+        **chains,
         origins=[{"name": name} for name in origins],
         origin_names=", ".join(origins),
+        first_event=first_event,
     )
-    merged_rows = int((before or 0) - (after or 0))
-    note = f"Overlapping spells were merged, which left {counted(merged_rows, 'spell')} fewer."
-    return replace(spells, sql=sql, merged_rows=merged_rows, notes=(*spells.notes, note))
+    sql = spells.window.cut(merged)
+    study.extract.aggregate("merged_summary", step("spells/merged_summary", spells=sql))
+    after, further, after_events = spells.db.rows("FROM merged_summary")[0]
+    ended = " and ended at each person's first event" if first_event else ""
+    notes = [f"Overlapping spells were merged{ended}, which left {counted(int(before - after), 'spell')} fewer."]
+    if after_events:
+        text = f"Merged follow-up goes on after {counted(after_events, 'event')}. To count first events only:"
+        notes.append(warning(text + advice("--overlaps", "first-event")))
+    return _noting(replace(spells, sql=sql, merged_rows=int(before - after), repeats_ids=further > 0), *notes)
+
+
+def _restart_warning(study: Study, id_column: str) -> str:
+    text = f"Some rows share their {id_column!r}, and follow-up time starts again at each spell's entry."
+    if not study.entry or study.entry in study.fixed_dates:
+        return Setting(warning(text))
+    first = f"first_entry=min({quote(study.entry)}) OVER (PARTITION BY {quote(id_column)})"
+    running = advice("--define", first, "--origin", "first_entry")
+    meant = advice("--origin", study.entry)
+    return Setting(warning(f"{text} To let it run on from each person's first entry:{running}\nIf it is meant:{meant}"))
+
+
+def _continued_warnings(spells: Spells, has_own_clock: bool) -> list[str]:
+    """Without an id, the only sign of a person with several spells is a row that starts where the one above ended."""
+    study = spells.study
+    if not has_own_clock or not study.entry or study.entry in study.fixed_dates or not study.extract.is_local:
+        return []
+    birth = "birth" if study.birth and not study.birth_is_age else "0"
+    sql = step("spells/continued", spells=spells.sql, birth=birth, most=_FIRST_ROWS)
+    rows, continued, by_chance = spells.db.rows(sql)[0]
+    if continued < max(2, rows / 20, 3 * by_chance):
+        return []
+    text = (
+        "Many rows start where the row above them ended, as one person's spells do, but follow-up time starts again "
+        "at each entry. If it should run on, name the column of its start with --origin. If it should not:"
+    )
+    return [Setting(warning(text + advice("--origin", study.entry)))]
+
+
+def _split_warnings(study: Study, has_own_clock: bool) -> list[str]:
+    """The rows of `split` carry the whole spell's columns beside their own, and no id need show that they repeat."""
+    are_pieces = study.entry == "start" and "stop" in study.exits
+    counts_once = study.event == "events" if are_pieces else study.merges
+    if tuple(study.extract.columns[-len(SPLIT_COLUMNS) :]) != SPLIT_COLUMNS or counts_once:
+        return []
+    origin = ["--origin", study.entry] if has_own_clock and study.entry not in (None, "start") else []
+    text = (
+        "The input looks like the rows of `survdb split`, which repeat a spell's own times and event on each of its "
+        "pieces, so they may have counted several times. Start from the spells that were split, or read the pieces:"
+    )
+    return [Setting(warning(text + advice("--entry", "start", "--exit", "stop", "--event", "events", *origin)))]

@@ -1,17 +1,16 @@
 """Turns a study's rows into spells: one for each possible row, cut to the study window."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from survdb.database.connection import Database
 from survdb.database.templates import literal, quote, step
 from survdb.engine.row_validator import RowValidator
-from survdb.engine.spells.checks import Check, checks_for
-from survdb.engine.spells.clock import Clock
+from survdb.engine.spells.checks import OLDEST_AGE, with_rules
+from survdb.engine.spells.clock import Clock, Window
 from survdb.engine.spells.events import choice_notes, flag_sql, partial_date_notes
-from survdb.engine.spells.numeric_times import check_numeric_times
+from survdb.engine.spells.numeric_times import age_notes, check_numeric_times, clock_for
 from survdb.engine.spells.study import Study, read_defined
-from survdb.errors import SurvdbError, listing, suggestion
 from survdb.readers.column_types import kind_of
 from survdb.readers.extract import Rows
 from survdb.readers.value_labels import labelled_sql
@@ -21,21 +20,21 @@ from survdb.readers.value_labels import labelled_sql
 class Spells:
     """Queries over one study, for one piece of work.
 
-    `sql` has a row for each spell: stratum_1.., cause, id, birth, entry, exit, origin_1.., event (0 or 1)
+    `sql` has a row for each spell: stratum_1.., cause, id, birth, entry, exit, the origins, event (0 or 1)
     and kept_1... Times are dates or ticks, as `clock` says. Impossible rows are not in it, so whoever
     counts its rows must hand the count to `accounting.account`, which stops the run or reports them.
     """
 
     study: Study
     clock: Clock
-    rows: Rows
-    records: str  # every input row, with the parts of a spell and what the checks need
-    checks: tuple[Check, ...]
+    window: Window
+    validator: RowValidator
     sql: str
     strata: tuple[str, ...]  # the user's names for stratum_1..
     origins: tuple[str, ...]  # for each origin asked for, the column of `sql` that holds it
     cause: str | None
     notes: tuple[str, ...]
+    to_merge: str  # the spells with their time before the study window
     merged_rows: int = 0  # how many fewer spells there are for merging overlaps
     repeats_ids: bool = False  # whether some person is known to have several spells, none of which overlap
 
@@ -44,13 +43,22 @@ class Spells:
         return self.study.db
 
     @property
+    def rows(self) -> Rows:
+        return self.validator.rows
+
+    @property
+    def records(self) -> str:
+        """Every input row, with the parts of a spell and a column for each rule."""
+        return self.validator.records
+
+    @property
     def sieve(self) -> RowValidator:
-        return RowValidator(self.study.extract, self.rows, self.records, self.checks)
+        return self.validator
 
     @property
     def stratum_columns(self) -> list[dict[str, str]]:
         """For the `{strata.name}` and `{strata.label}` placeholders of a step."""
-        return _numbered("stratum", self.strata)
+        return [{"name": f"stratum_{k}", "label": quote(name)} for k, name in enumerate(self.strata, 1)]
 
 
 def raw_spells(
@@ -60,114 +68,128 @@ def raw_spells(
     origins: Sequence[str | None] = (),
     cause: str | None = None,
     keep: Sequence[str] = (),
+    may_be_empty: Collection[str] = (),
+    closed: str | None = None,
+    year: str = "365.25",
 ) -> Spells:
-    """Spells whose overlaps nobody has looked at yet: see `overlaps.build_spells`.
+    """Spells whose overlaps nobody has looked at yet. The arguments are those of `overlaps.build_spells`."""
+    study, rows, types, times = _read(study, origins, [*by, *keep], cause)
+    clock = clock_for(study, {name: types[name] for name in times})
+    window = Window.of(study.start, study.end, clock, closed)
+    notes = [*rows.notes, *([] if clock.dated else check_numeric_times(study, rows, times))]
 
-    `origins` are the columns at which clocks start; None is the entry before the window cuts it.
-    """
-    named = [study.birth, study.entry, *study.exits, study.event_date, *origins]
-    times = [name for name in dict.fromkeys(named) if name]
-    others = [name for name in (*by, cause, study.id, study.event, *keep) if name]
-    if study.rejects:
-        others += study.extract.columns
-    extract = study.extract.with_outcomes([name for name in (cause, study.event) if name])
-    rows = read_defined(extract, [*times, *others], times, study.define, study.where)
-    types = study.db.types(rows.sql)
-    if study.birth and study.birth not in origins and kind_of(types[study.birth]) != kind_of(types[times[-1]]):
-        # Durations beside a date of birth that nothing asks for.
-        times.remove(study.birth)
-        study = replace(study, birth=None)
-    clock = _clock(study, {name: types[name] for name in times})
-    start, end = _window(study, clock)
-    time_notes = [] if clock.dated else check_numeric_times(study, rows, times)
-
-    held: dict[str | None, str] = {study.birth: "birth"} if study.birth else {}
-    merging = bool(study.id) and study.overlaps == "merge"
-    if start is None and not merging:
-        held |= {None: "entry", study.entry: "entry"}
-    extra = [name for name in dict.fromkeys(origins) if name not in held]
-    held |= {name: f"origin_{k}" for k, name in enumerate(extra, 1)}
-    entry = clock.time(quote(study.entry)) if study.entry else "CAST(0 AS BIGINT)"
-    origin_columns = [
-        {"name": held[name], "label": name or "entry", "sql": clock.time(quote(name)) if name else entry}
-        for name in extra
-    ]
-    carried = [
-        *({"name": f"stratum_{k}", "label": _shown(study, name)} for k, name in enumerate(by, 1)),
-        *(
-            {"name": f"kept_{k}", "label": quote(name) if name in times else _shown(study, name)}
-            for k, name in enumerate(keep, 1)
-        ),
-        *([{"name": "given_cause", "label": _shown(study, cause)}] if cause else []),
-        *([{"name": "id", "label": quote(study.id)}] if study.id else []),
-    ]
-    exits = [clock.time(quote(name)) for name in study.exits] or [str(end)]
-    records = step(
+    held = _origin_columns(study, origins)
+    own_origins = {column: name for name, column in held.items() if name and column.startswith("origin_")}
+    # The columns that pass from the input to the spells as they are, by their names there.
+    carried = {
+        **{f"stratum_{k}": _shown(study, name) for k, name in enumerate(by, 1)},
+        **{f"kept_{k}": quote(name) if name in times else _shown(study, name) for k, name in enumerate(keep, 1)},
+        **{column: _time(study, clock, name) for column, name in own_origins.items()},
+        **({"id": quote(study.id)} if study.id else {}),
+    }
+    parts = carried | _parts(study, clock, types, cause)
+    parts |= {f"unreadable_{k}": f"({sql})" for k, sql in enumerate(rows.faults.values(), 1)}
+    choices = {
+        "where": study.where,
+        "flag": "flag" in parts,
+        "event_date": study.event_date,
+        "still_followed": (clock.dated or not study.exits) and window.end and clock.never,
+    }
+    has_own_entry = "own_entry" in [held[name] for name in origins]
+    followed = step(
         "spells/records",
+        **choices,
         rows=rows.sql,
-        carried=carried,
-        origins=origin_columns,
-        birth=study.birth and clock.time(quote(study.birth)),
-        entry=entry,
-        exit=exits[0] if len(exits) == 1 else f"least({', '.join(exits)})",
-        event_date=study.event_date and clock.time(quote(study.event_date)),
-        flag=flag_sql(study, types, cause),
-        code=study.event and _shown(study, study.event),
-        where=study.where,
-        faults=[{"name": f"fault_{k}", "sql": sql} for k, sql in enumerate(rows.faults.values(), 1)],
-        start=start,
-        end=end,
+        parts=[{"name": name, "sql": sql} for name, sql in parts.items()],
+        own_entry=has_own_entry,
+        enters_at_birth=study.entry in study.fixed_dates and "birth" in parts,
+        age_in_calendar_years=study.birth_is_age and clock.dated and year == "calendar",
+        age_in_days=study.birth_is_age and clock.dated and year != "calendar",
+        age_in_ticks=study.birth_is_age and not clock.dated and Clock(dated=False).time("age_at_entry"),
     )
-    checks = checks_for(study, clock, list(rows.faults), origin_columns, start, end)
-    sql = step(
-        "spells/spells",
-        records=records,
-        carried=[each for each in (*carried, *origin_columns) if each["name"] != "given_cause"],
-        birth=study.birth,
-        id=study.id,
-        cause=cause,
-        checks=[{"sql": check.passes} for check in checks if not check.implied],
+    optional = set(may_be_empty) - {study.origin}
+    labels = {column: None if name in optional else name for column, name in own_origins.items()}
+    records, checks = with_rules(study, clock, window.applied_to(followed), list(rows.faults), labels, **choices)
+
+    def passing(*, to_merge: bool) -> str:
+        columns = [*carried, *["birth"] * bool(study.birth), *["own_entry"] * has_own_entry]
+        return step(
+            "spells/spells",
+            records=records,
+            carried=[{"name": name} for name in columns],
+            rules=[{"name": each.passes} for each in checks if not (to_merge and each.passes == "reaches_window")],
+            id=study.id,
+            cause=cause,
+            to_merge=to_merge,
+        )
+
+    notes += [*choice_notes(study, rows, types, cause), *partial_date_notes(study, rows, records), *age_notes(study)]
+    return Spells(
+        study,
+        clock,
+        window,
+        RowValidator(study.extract, rows, records, checks, {"events": "event"}),
+        passing(to_merge=False),
+        tuple(by),
+        tuple(held[name] for name in origins),
+        cause,
+        tuple(notes),
+        passing(to_merge=True),
     )
-    columns = tuple(held[name] for name in origins)
-    notes = (*rows.notes, *time_notes, *choice_notes(study, rows, types, cause))
-    notes += tuple(partial_date_notes(study, rows, records))
-    return Spells(study, clock, rows, records, checks, sql, tuple(by), columns, cause, notes)
 
 
-def _numbered(prefix: str, names: Sequence[str]) -> list[dict[str, str]]:
-    return [{"name": f"{prefix}_{k}", "label": quote(name)} for k, name in enumerate(names, 1)]
+def _read(
+    study: Study, origins: Sequence[str | None], others: Sequence[str], cause: str | None
+) -> tuple[Study, Rows, dict[str, str], list[str]]:
+    """The study's rows, their types, and the columns among them that are times."""
+    named = [study.birth, study.entry, *study.exits, study.event_date, *origins]
+    age = study.birth if study.birth_is_age else None
+    times = [name for name in dict.fromkeys(named) if name and name != age and name not in study.fixed_dates]
+    wanted = [name for name in (*times, *others, age, cause, study.id, study.event) if name]
+    if study.rejects:
+        wanted += study.extract.columns
+    extract = study.extract.with_outcomes([name for name in (cause, study.event) if name])
+    rows = read_defined(extract, wanted, times, study.define, study.where)
+    types = study.db.types(rows.sql)
+    birth = study.birth
+    if birth and birth in times and birth not in origins and kind_of(types[birth]) != kind_of(types[times[-1]]):
+        # Durations beside a date of birth that nothing asks for.
+        times.remove(birth)
+        study = replace(study, birth=None)
+    return study, rows, types, times
+
+
+def _origin_columns(study: Study, origins: Sequence[str | None]) -> dict[str | None, str]:
+    """The column of the spells that holds each origin. Cutting or merging moves the entry, so it is then held apart."""
+    entry = "own_entry" if study.start is not None or study.merges else "entry"
+    held: dict[str | None, str] = {study.birth: "birth", study.entry: entry, None: entry}
+    others = [name for name in dict.fromkeys(origins) if name not in held]
+    return held | {name: f"origin_{k}" for k, name in enumerate(others, 1)}
+
+
+def _parts(study: Study, clock: Clock, types: Mapping[str, str], cause: str | None) -> dict[str, str]:
+    """SQL for the columns that sql/spells/records.sql starts from, as far as the study has them."""
+    exits = [_time(study, clock, name) for name in study.exits] or [f"CAST(NULL AS {clock.type})"]
+    parts = {
+        "given_entry": _time(study, clock, study.entry) if study.entry else "CAST(0 AS BIGINT)",
+        "given_exit": exits[0] if len(exits) == 1 else f"least({', '.join(exits)})",
+        "event_date": study.event_date and _time(study, clock, study.event_date),
+        "flag": flag_sql(study, types, cause),
+        "code": study.event and _shown(study, study.event),
+        "given_cause": cause and _shown(study, cause),
+    }
+    if study.birth and study.birth_is_age:
+        age = f"TRY_CAST({quote(study.birth)} AS DOUBLE)"
+        parts["age_at_entry"] = f"CASE WHEN {age} BETWEEN 0 AND {OLDEST_AGE} THEN {age} END"
+    elif study.birth:
+        parts["birth"] = _time(study, clock, study.birth)
+    return {name: sql for name, sql in parts.items() if sql}
+
+
+def _time(study: Study, clock: Clock, name: str) -> str:
+    date = study.fixed_dates.get(name)
+    return f"CAST({literal(clock.constant(date, name))} AS {clock.type})" if date else clock.time(quote(name))
 
 
 def _shown(study: Study, column: str) -> str:
     return labelled_sql(column, study.labels(column))
-
-
-def _clock(study: Study, types: dict[str, str]) -> Clock:
-    kinds = {name: kind_of(sql_type) for name, sql_type in types.items()}
-    for name, kind in kinds.items():
-        if kind == "text" or "TIME ZONE" in types[name]:
-            raise SurvdbError(
-                f"The column {name!r} holds {types[name]}, but times must be dates or numbers. "
-                "Convert it with --define, or name another column."
-            )
-    if len(set(kinds.values())) > 1:
-        raise SurvdbError(
-            f"Times must be all dates or all numbers, but {listing(f'{n!r} holds {k}' for n, k in kinds.items())}. "
-            "Say how to read numbers as dates with --date-format or --date-origin, or convert with --define."
-        )
-    dated = "dates" in kinds.values()
-    if dated and study.unit:
-        raise SurvdbError("--unit is for times that are numbers, and these are dates. Leave it out.")
-    if dated and not study.entry:
-        raise SurvdbError(
-            f"Times are dates, so follow-up needs an entry: name it with --entry. {suggestion('entry', study.columns)}"
-        )
-    return Clock(dated, study.unit or "years")
-
-
-def _window(study: Study, clock: Clock) -> tuple[str | None, str | None]:
-    start = None if study.start is None else clock.constant(study.start, "--start")
-    end = None if study.end is None else clock.constant(study.end, "--end")
-    if start is not None and end is not None and start > end:  # type: ignore[operator]
-        raise SurvdbError(f"--start {study.start} is after --end {study.end}. Swap them.")
-    return None if start is None else literal(start), None if end is None else literal(end)

@@ -1,9 +1,10 @@
 """A cohort's definition: which column of an extract plays which part, and which rows count."""
 
 import contextlib
+import datetime
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from survdb.common.atomic import PathLike
 from survdb.common.names import find_column, match_column
@@ -40,6 +41,9 @@ class Study:
     overlaps: str
     rejects: PathLike | None
     date_choices: Mapping[str, object]  # the reading options that supply part of a date
+    birth_is_age: bool = False  # whether the column `birth` holds the age at entry
+    # The dates that stand for the entry, an exit or the origin, by the text that is there in place of a column's name.
+    fixed_dates: Mapping[str, datetime.date] = field(default_factory=dict)
 
     @property
     def db(self) -> Database:
@@ -48,6 +52,10 @@ class Study:
     @property
     def columns(self) -> list[str]:
         return columns_with(self.extract, self.define)
+
+    @property
+    def merges(self) -> bool:
+        return self.overlaps in ("merge", "first-event")
 
     def no_birth(self) -> SurvdbError:
         return SurvdbError(
@@ -67,6 +75,8 @@ class Study:
             "event_date": self.event_date,
             "exits": list(self.exits) if len(self.exits) > 1 else None,
             **self.date_choices,
+            "entry_date": self.entry if self.entry in self.fixed_dates else None,
+            "age_at_entry": self.birth if self.birth_is_age else None,
             "origin": self.origin,
             "start": self.start,
             "end": self.end,

@@ -1,6 +1,0 @@
--- In: a record's failed check. Out: the file and number of one of the first rows that fail a given check.
-SELECT __file, __row
-FROM ({failed}) AS failed
-WHERE failed_check = {check} AND __row IS NOT NULL
-ORDER BY __file, __row
-LIMIT 5
