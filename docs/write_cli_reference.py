@@ -4,22 +4,21 @@ from pathlib import Path
 
 import typer
 
+from survdb.analyses.input_options import COUNTS, HISTORY, READING, RESOURCES, SELECTION, SPELLS
+from survdb.analyses.options import Cells, ReferenceOptions
+from survdb.analyses.record import SUPPRESS, UNRELIABLE
 from survdb.cli.main import build_app
 from survdb.cli.tables import OUTPUT
-from survdb.commands.catalogue import DISCLOSURE
-from survdb.commands.inputs import COUNTS, HISTORY
-from survdb.commands.reading import READING
-from survdb.commands.references import REFERENCE
-from survdb.commands.shared import BANDS, RESOURCES, SELECTION, SPELLS
+from survdb.common.options import declared
 
 GROUPS = {
-    "Bands": BANDS,
+    "Bands": declared(Cells)[1:],
     "Spells": (*SPELLS, *HISTORY),
     "Rows": SELECTION,
     "Counts": COUNTS,
-    "Reference rates": REFERENCE,
+    "Reference rates": declared(ReferenceOptions),
     "Reading": READING,
-    "Disclosure": DISCLOSURE,
+    "Disclosure": (SUPPRESS, UNRELIABLE),
     "Resources": RESOURCES,
     "Output": OUTPUT,
 }

@@ -11,16 +11,14 @@ from survdb.version import __version__
 
 if TYPE_CHECKING:
     from survdb import formulas
-    from survdb.analyses.life_tables.lifetable_counts import LifeTableCounts
-    from survdb.analyses.models.intervals import Intervals
     from survdb.cohort import Cohort
-    from survdb.count_table import read_counts
     from survdb.database.macros import macro_script
     from survdb.engine.simulate import simulate
     from survdb.jobs.gates import GateError
     from survdb.jobs.run import run_job
     from survdb.jobs.starter import init_job
-    from survdb.person_time import PersonTime
+    from survdb.other_inputs import Intervals, LifeTableCounts
+    from survdb.person_time import PersonTime, read_counts
     from survdb.report.write import write_report
     from survdb.result import Result
     from survdb.store.backend import StoreBusyError
@@ -52,8 +50,8 @@ __all__ = [
 _HOMES = {
     "Cohort": "survdb.cohort",
     "GateError": "survdb.jobs.gates",
-    "Intervals": "survdb.analyses.models.intervals",
-    "LifeTableCounts": "survdb.analyses.life_tables.lifetable_counts",
+    "Intervals": "survdb.other_inputs",
+    "LifeTableCounts": "survdb.other_inputs",
     "PersonTime": "survdb.person_time",
     "Result": "survdb.result",
     "Store": "survdb.store.reader",
@@ -61,7 +59,7 @@ _HOMES = {
     "init_job": "survdb.jobs.starter",
     "macro_script": "survdb.database.macros",
     "query": "survdb.store.query",
-    "read_counts": "survdb.count_table",
+    "read_counts": "survdb.person_time",
     "run_job": "survdb.jobs.run",
     "simulate": "survdb.engine.simulate",
     "write_report": "survdb.report.write",

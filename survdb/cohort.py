@@ -1,43 +1,81 @@
 """Individual follow-up records, and what can be estimated from them."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, Self, Unpack
 
+from survdb.analyses.sources import Records
 from survdb.common.atomic import PathLike
-from survdb.common.names import Names, find_column, find_columns
-from survdb.deferred import Deferred
+from survdb.common.names import Names, Pairs, find_columns
+from survdb.engine.opening import InputOptions, open_source
 from survdb.engine.person_time.breaks import BreaksSpec
 from survdb.engine.person_time.scales import ScaleSpecs, choose_scales
 from survdb.engine.person_time.split import split
-from survdb.engine.person_time.tabulate import tabulate
+from survdb.engine.spells.clock import Moment
+from survdb.engine.spells.roles import define_study
+from survdb.engine.spells.study import EventSpec
+from survdb.estimates import Estimates, arguments
 from survdb.person_time import PersonTime
-from survdb.population import Population
 from survdb.result import Result
 
 if TYPE_CHECKING:
-    from survdb.analyses.lexis import plot
-    from survdb.analyses.life_tables.lifetable_cohort import lifetable
-    from survdb.analyses.quality.check import check
-    from survdb.analyses.registry.smr import cohort_smr
-    from survdb.analyses.survival.curve import curve
-    from survdb.analyses.survival.net import net
-else:
-    plot = Deferred("analyses.lexis", "plot")
-    lifetable = Deferred("analyses.life_tables.lifetable_cohort", "lifetable")
-    check = Deferred("analyses.quality.check", "check")
-    cohort_smr = Deferred("analyses.registry.smr", "cohort_smr")
-    curve = Deferred("analyses.survival.curve", "curve")
-    net = Deferred("analyses.survival.net", "net")
+    from matplotlib.axes import Axes
+
+    from survdb.analyses.check.report import CheckReport
+
+TimesSpec = BreaksSpec | float
 
 
-class Cohort(Population):
-    """People followed over time: one row for each spell, from an entry to an exit."""
+class Cohort(Estimates):
+    """People followed over time: one row for each spell, from an entry to an exit. Each method reads them afresh."""
 
-    check = check
-    curve = curve
-    lifetable = lifetable
-    net = net
-    plot = plot
-    smr = cohort_smr
+    def __init__(
+        self,
+        source: Any,
+        *,
+        birth: str | None = None,
+        entry: str | None = None,
+        exit: Names = None,
+        event: EventSpec | None = None,
+        event_date: str | None = None,
+        event_code: str | None = None,
+        id: str | None = None,
+        origin: str | None = None,
+        define: Pairs = None,
+        where: str | None = None,
+        start: Moment | None = None,
+        end: Moment | None = None,
+        unit: str | None = None,
+        on_invalid: str = "stop",
+        overlaps: str = "refuse",
+        rejects: PathLike | None = None,
+        **options: Unpack[InputOptions],
+    ) -> None:
+        """`birth`, `entry`, `exit`, `event` and `id` default to columns of those names, in any letter case.
+
+        Args:
+            source: A path, glob, folder or database URL, or a list of them; or an Arrow, pandas, Polars, DuckDB or
+                Spark table. An HDSS event history is read as residences.
+            birth: The column with the time of birth.
+            entry: The column with the start of follow-up. Without one, times are durations from 0.
+            exit: The column with the end of follow-up, or several, of which the earliest counts.
+            event: A column of 0 and 1, or one with the values that mean an event: "status=2,3" or ("status", [2, 3]).
+            event_date: The column with the time of the event, empty if there was none. It ends follow-up.
+            event_code: The column with the codes of an HDSS event history.
+            id: The column that says whose spell it is.
+            origin: The column at which follow-up time is zero. By default it is the entry.
+            define: New columns, each from an SQL expression, as in {"old": "age >= 65"}.
+            where: Use only the rows for which this SQL is true.
+            start: The first day of the study window.
+            end: The last day of the study window. Later events are censored.
+            unit: What numeric times count: "years", "months" or "days".
+            overlaps: What to do with overlapping spells of one id: "refuse", "merge" or "keep".
+            on_invalid: What an impossible row does: "stop" the run, or "drop" it and count it.
+            rejects: A file in which to keep the impossible rows, with their reasons.
+            **options: How to read the source, and what resources to use: see `InputOptions`.
+        """
+        roles = arguments(locals(), without=("source", "options"))
+        self._study = define_study(open_source(source, options, rejects, Cohort.__init__), **roles, **options)
+        self._source = Records(self._study)
 
     def person_time(
         self,
@@ -54,20 +92,93 @@ class Cohort(Population):
     ) -> PersonTime:
         """Events and person-years by strata and bands.
 
-        Breaks are text, as on the command line, or numbers or dates; a last `math.inf` opens the last band.
-        `scale` maps a name to (column, breaks). With `cause`, each cell has a row for each cause.
+        Breaks are text as on the command line, such as "0:85:5+", or numbers or dates, of which a last `math.inf`
+        opens the last band.
+
+        Args:
+            by: The columns that are strata.
+            age: The breaks of age.
+            period: The breaks of calendar time, as years or dates.
+            followup: The breaks of time since entry, or since the cohort's `origin`.
+            scale: Other time scales, as in {"onset": ("diagnosed", "0,1,5+")}: the column at which each is zero, and
+                its breaks.
+            cause: Count events for each value of this column, over the same person-time.
+            closed: The edge that a band holds: "left", or "right" as in R and Stata.
+            year: The years in breaks: "calendar", with real birthdays, or 365.25 days.
+            complete: Keep the cells that have neither time nor events.
         """
-        study = self._study
-        table, metadata = tabulate(
-            study,
-            choose_scales(study, age, period, followup, scale),
-            by=find_columns(by, study.columns, "--by"),
-            cause=cause and find_column(cause, study.columns, "--cause"),
-            closed=closed,
-            year=year,
-            complete=complete,
-        )
-        return PersonTime(table, metadata)
+        return PersonTime(*self._table_of("person_time", locals()))
+
+    def curve(
+        self,
+        *,
+        by: Names = None,
+        time_scale: str = "followup",
+        at: TimesSpec | None = None,
+        given: TimesSpec | None = None,
+        cause: str | None = None,
+        method: str = "kaplan-meier",
+        variance: str = "poisson",
+        ci: str = "log-log",
+        level: float = 0.95,
+        show: str | None = None,
+        quantiles: str | float | Iterable[float] | None = None,
+        horizon: TimesSpec | None = None,
+    ) -> Result:
+        """Survival and cumulative hazard at each distinct time.
+
+        Args:
+            by: The columns that are strata.
+            time_scale: "followup", "age", "period", or the column at which time is zero.
+            at: Only these times.
+            given: Start the curve with those who outlive this time.
+            cause: Give the cumulative incidence of each value of this column, as competing causes.
+            method: Survival by "kaplan-meier" or "nelson-aalen".
+            variance: That of the cumulative hazard: "poisson" or "binomial".
+            ci: The limits: "log-log", "log" or "plain".
+            level: The confidence level of the limits.
+            show: The table: "curve", "summary", "quantiles", "rates" (averages between the times of `at`) or "logrank".
+            quantiles: Show the times by which these fractions had the event.
+            horizon: Show the summary, with the mean restricted to this time.
+        """
+        return self._run("curve", locals())
+
+    def net(
+        self,
+        reference_rates: Any,
+        *,
+        by: Names = None,
+        method: str = "pohar-perme",
+        followup: BreaksSpec | None = None,
+        at: TimesSpec | None = None,
+        given: TimesSpec | None = None,
+        age: BreaksSpec | None = None,
+        standard: Any = None,
+        ci: str = "log",
+        level: float = 0.95,
+        reference_column: Pairs = None,
+        reference_per: float | None = None,
+        carry_forward: Names = None,
+    ) -> Result:
+        """Survival with the mortality of the population taken out. A cohort with `start` gives a period analysis.
+
+        Args:
+            reference_rates: A file or table of the population's rates, counts or life table.
+            by: The columns that are strata.
+            method: "pohar-perme" for net survival, or "ederer2" for relative survival.
+            followup: Give survival at the end of these bands, by default monthly to ten years. The estimates do not
+                depend on them.
+            at: Give it only at these times.
+            given: Start with those who outlive this time.
+            age: Bands of age at diagnosis.
+            standard: Average over those bands with these weights, such as "icss1".
+            ci: The limits: "log", "log-log" or "plain".
+            level: The confidence level of the limits.
+            reference_column: Which column of the reference has a role, such as {"rate": "lung"}, if not the usual one.
+            reference_per: The person-years that the reference's rates are per.
+            carry_forward: "age", "period" or both: use the reference's last one for all later time.
+        """
+        return self._run("net", locals())
 
     def split(
         self,
@@ -81,11 +192,63 @@ class Cohort(Population):
         closed: str = "left",
         year: str | float = "calendar",
     ) -> Result:
-        """Stream one row for each spell and cell to a .parquet, .csv or .json file, or to standard output.
+        """Stream one row for each spell and cell to a file. Returns their totals and the accounting.
 
-        The rows carry all the input's columns, or those in `keep`. Returns their totals and the accounting.
+        Args:
+            output: A .parquet, .csv or .json file, or None for standard output.
+            age, period, followup, scale, closed, year: The bands, as in `person_time`.
+            keep: The input's columns to carry along. By default the rows have them all.
         """
         study = self._study
         scales = choose_scales(study, age, period, followup, scale)
         kept = study.columns if keep is None else find_columns(keep, study.columns, "--keep")
         return Result(*split(study, scales, output, keep=kept, closed=closed, year=year))
+
+    def check(self) -> "CheckReport":
+        """How each column was read, the impossible rows, and what is possible but doubtful. Bad rows do not stop it."""
+        from survdb.analyses.check.findings import check
+
+        return check(self._study)
+
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        by: Names = None,
+        age: BreaksSpec | None = None,
+        period: BreaksSpec | None = None,
+        sample: int | None = None,
+    ) -> Any:
+        """Draw a Lexis diagram of some of the people, and return the axes. It shows individuals' dates.
+
+        Args:
+            ax: The matplotlib axes to draw on. By default there is a new figure.
+            by: The columns whose values get a colour or a panel each.
+            age, period: Breaks to draw as a grid.
+            sample: How many people, by default 100. The same records give the same sample.
+        """
+        from survdb.analyses.life_lines import draw_life_lines, grid_lines
+        from survdb.output.plots import pyplot_figure
+        from survdb.output.plots.canvas import Canvas
+
+        canvas = Canvas(pyplot_figure, ax)
+        draw_life_lines(self._study, canvas, by=by, grid=grid_lines(age=age, period=period), sample=sample)
+        return canvas.drawn
+
+    def close(self) -> None:
+        """Free the memory and the temporary files now, rather than when the cohort is no longer used."""
+        self._study.db.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        study = self._study
+        parts = {"birth": study.birth, "entry": study.entry, "exit": ",".join(study.exits), "id": study.id}
+        named = ", ".join(
+            f"{key}={value!r}" for key, value in (parts | study.options).items() if value and key != "exits"
+        )
+        return f"{type(self).__name__}({named})"

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NoReturn
 
 from survdb.common.atomic import PathLike
-from survdb.common.metadata import Accounting, TableMetadata
+from survdb.common.metadata import Accounting, Table, TableMetadata
 from survdb.common.names import find_column
 from survdb.errors import SurvdbError, warning
 
@@ -55,27 +55,32 @@ class Result:
 
     def write(self, path: PathLike) -> None:
         """Save as .csv, .parquet, .json, .xlsx or .md. The file is written whole or left untouched."""
+        from survdb.analyses.explaining import explain
         from survdb.output.files import write_table
 
-        write_table(self._table, self._metadata, path)
+        write_table(self._table, self._metadata, path, lambda: explain(parts(self)))
 
     def plot(self, ax: "Axes | None" = None, *, kind: str | None = None) -> Any:
         """Draw the result's natural picture, or another `kind`, and return the matplotlib axes."""
-        from survdb.output.plots import draw
+        from survdb.analyses.drawing import paint
+        from survdb.output.plots import pyplot_figure
+        from survdb.output.plots.canvas import Canvas
 
-        return draw(self._table, self._metadata, ax, kind)
+        canvas = Canvas(pyplot_figure, ax)
+        paint(parts(self), canvas, kind)
+        return canvas.drawn
 
     def suppress(self, below: int) -> "Result":
         """Hide counts of 1 to `below` - 1 events, and whatever would give them back. Do this last."""
-        from survdb.analyses.disclosure import suppress
+        from survdb.analyses.running import suppress
 
-        return _Suppressed(*suppress(self._table, self._metadata, below), type(self))
+        return _Suppressed(*suppress(parts(self), below), type(self))
 
     def flag_unreliable(self, below: int) -> "Result":
         """Add the column `unreliable`, which is true in rows with fewer than `below` events."""
-        from survdb.analyses.disclosure import flag_unreliable
+        from survdb.analyses.running import flag_unreliable
 
-        return Result(*flag_unreliable(self._table, self._metadata, below))
+        return Result(*flag_unreliable(parts(self), below))
 
     def __getitem__(self, column: str) -> list[Any]:
         values: list[Any] = self._table[find_column(column, self.columns, "result")].to_pylist()
@@ -123,6 +128,6 @@ class _Suppressed(Result):
         return refuse
 
 
-def parts(result: Result) -> tuple["pa.Table", TableMetadata]:
+def parts(result: Result) -> Table:
     """A result's table and metadata, for the rest of survdb. The metadata is not public."""
-    return result._table, result._metadata
+    return Table(result._table, result._metadata)

@@ -1,1 +1,5 @@
-"""Each module joins the engine or a person-time table to an estimator, and gives a Result."""
+"""One folder for each analysis, listed in registry.py, and what they all share.
+
+A folder's `__init__.py` and `options.py` load at start-up, so they import NumPy, Arrow and matplotlib only inside
+functions.
+"""

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import typer
 
+from survdb.analyses.input_options import RECORD_INPUT
 from survdb.cli.declare import add_command
-from survdb.commands.inputs import COHORT_INPUT, check_input
-from survdb.commands.spec import Given, Option
+from survdb.common.options import Given, Option
 
 _OWN = (
     Option("json", "", "Print the report as JSON.", bool),
@@ -24,13 +24,15 @@ def add_check_commands(app: typer.Typer) -> None:
             "survdb check people.csv --id person --rejects impossible.csv",
             "survdb check cohort.csv --birth dob --entry doe --exit dox --event status=2,3 --json",
         ],
-        (*COHORT_INPUT, *_OWN),
+        (*RECORD_INPUT, *_OWN),
         _check,
     )
 
 
 def _check(inputs: Sequence[str], given: Given) -> None:
-    from survdb.analyses.quality.check_report import REPORT_FORMATS
+    from survdb.analyses.check.findings import check_files
+    from survdb.analyses.check.report import REPORT_FORMATS
+    from survdb.analyses.sources import Files
     from survdb.common.atomic import check_target, refuse_overwriting
     from survdb.readers.paths import files_among
 
@@ -38,7 +40,7 @@ def _check(inputs: Sequence[str], given: Given) -> None:
     refuse_overwriting(files_among(inputs), output, given.get("rejects"))
     if output:
         check_target(output, REPORT_FORMATS)
-    report = check_input(inputs, given)
+    report = check_files(Files(inputs, given))
     if output:
         report.write(output)
     else:

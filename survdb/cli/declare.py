@@ -8,7 +8,7 @@ from typing import Any
 
 import typer
 
-from survdb.commands.spec import Given, Option
+from survdb.common.options import Given, Option
 from survdb.errors import SurvdbError
 
 QUIET = Option("quiet", "", "Print no notes, accounting or progress.", bool)

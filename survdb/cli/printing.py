@@ -3,7 +3,7 @@
 import sys
 from typing import TYPE_CHECKING
 
-from survdb.commands.spec import Given
+from survdb.common.options import Given
 
 if TYPE_CHECKING:
     from survdb.result import Result

@@ -5,14 +5,15 @@ from collections.abc import Sequence
 
 import typer
 
+from survdb.analyses.input_options import PROGRESS, RECORD_INPUT, RESOURCES
+from survdb.analyses.options import Cells
 from survdb.cli.declare import QUIET, add_command
 from survdb.cli.printing import print_remarks
-from survdb.commands.inputs import COHORT_INPUT, cohort_from, open_input
-from survdb.commands.shared import BANDS, PROGRESS, RESOURCES
-from survdb.commands.spec import Given, Option
+from survdb.common.options import Given, Option, declared
 from survdb.errors import SurvdbError
 
 _OUTPUT = Option("output", "FILE", "Write the rows to .parquet, .csv or .json. Default: CSV, to a pipe.")
+_BANDS = tuple(option for option in declared(Cells) if option.name != "by")
 _KEEP = Option("keep", "COL,COL", "The input's columns to carry along. Default: all.", repeats=True)
 _SIZE = (
     Option("people", "N", "How many people. Default: 100000.", int),
@@ -26,7 +27,7 @@ def add_record_commands(app: typer.Typer) -> None:
         "split",
         "One row for each person and cell, for your own models.",
         ["survdb split people.parquet --age 0:100:5+ --period 1990:2025:5 -o pieces.parquet"],
-        (*BANDS, _KEEP, *COHORT_INPUT, _OUTPUT, QUIET),
+        (*_BANDS, _KEEP, *RECORD_INPUT, _OUTPUT, QUIET),
         _split,
     )
     add_command(
@@ -48,12 +49,14 @@ def _output(given: Given) -> str | None:
 
 
 def _split(inputs: Sequence[str], given: Given) -> None:
+    from survdb.cohort import Cohort
     from survdb.common.atomic import refuse_overwriting
     from survdb.readers.paths import files_among
 
     output = _output(given)
     refuse_overwriting(files_among(inputs), output, given.get("rejects"))
-    print_remarks(cohort_from(open_input(inputs, given), given).split(output, **given.among(BANDS, [_KEEP])), given)
+    cohort = Cohort(list(inputs), **given.among(RECORD_INPUT, [PROGRESS]))
+    print_remarks(cohort.split(output, **given.among(_BANDS, [_KEEP])), given)
 
 
 def _simulate(kind: str, given: Given) -> None:

@@ -5,7 +5,7 @@ import sys
 import typer
 
 from survdb.cli.declare import add_command
-from survdb.commands.spec import Given, Option
+from survdb.common.options import Given, Option
 
 _PAGE = "report.html"
 _OPTIONS = (

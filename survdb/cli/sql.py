@@ -4,10 +4,10 @@ import sys
 
 import typer
 
+from survdb.analyses.input_options import RESOURCES
 from survdb.cli.declare import add_command
 from survdb.cli.printing import print_table
-from survdb.commands.shared import RESOURCES
-from survdb.commands.spec import Given, Option
+from survdb.common.options import Given, Option
 from survdb.errors import SurvdbError
 
 _LIMITS = tuple(option for option in RESOURCES if option.name != "show_sql")

@@ -10,7 +10,7 @@ import typer
 
 from survdb.cli.declare import QUIET, add_command
 from survdb.cli.printing import print_remarks, print_table
-from survdb.commands.spec import Given, Option
+from survdb.common.options import Given, Option
 from survdb.errors import SurvdbError, one_of
 from survdb.jobs.starter_options import SOURCE
 

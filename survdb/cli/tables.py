@@ -2,40 +2,46 @@
 
 import functools
 from collections.abc import Sequence
+from typing import Any
 
 import typer
 
+from survdb.analyses.drawing import PLOT, check_plot, figure_of_command
+from survdb.analyses.record import Analysis
+from survdb.analyses.registry import COMMANDS, analysis_named
+from survdb.analyses.running import run_command
 from survdb.cli.declare import QUIET, add_command
 from survdb.cli.printing import print_remarks, print_table
-from survdb.commands.catalogue import COMMANDS, build
-from survdb.commands.pictures import PLOT, check_plot, picture
-from survdb.commands.spec import Command, Given, Option
+from survdb.common.options import Given, Option
 
 OUTPUT = (Option("output", "FILE", "Write the table to .csv, .parquet, .json, .xlsx or .md."), *PLOT, QUIET)
 
 
 def add_table_commands(app: typer.Typer, wanted: str | None) -> None:
-    for command in COMMANDS.values():
-        options = (*command.options, *OUTPUT) if wanted in (command.name, None) else ()
-        add_command(app, command.name, command.summary, command.examples, options, functools.partial(_run, command))
+    for analysis in map(analysis_named, [wanted] if wanted in COMMANDS else COMMANDS):
+        options = (*analysis.flags, *OUTPUT) if wanted in (analysis.name, None) else ()
+        run = functools.partial(_run, analysis)
+        add_command(app, analysis.name, analysis.summary, analysis.examples, options, run)
 
 
-def _run(command: Command, inputs: Sequence[str], given: Given) -> None:
+def _run(analysis: Analysis[Any], inputs: Sequence[str], given: Given) -> None:
     from survdb.common.atomic import check_target, refuse_overwriting
     from survdb.output import TABLE_FORMATS
     from survdb.readers.paths import files_among
+    from survdb.result import Result
 
     output, plot = given.get("output"), given.get("plot")
-    side_files = given.among(option for option in command.options if option.is_path and option.name != "rejects")
+    side_files = given.among(option for option in analysis.flags if option.is_path and option.name != "rejects")
     refuse_overwriting(files_among([*inputs, *side_files.values()]), output, given.get("rejects"))
     if output:
         check_target(output, TABLE_FORMATS)
-    check_plot(command, inputs, given)
-    result = build(command, inputs, given)
+    check_plot(analysis, inputs, given)
+    table = run_command(analysis, inputs, given)
+    result = Result(*table)
     if plot:
         from survdb.output.plots import save_figure
 
-        save_figure(picture(command, inputs, given, result), plot)
+        save_figure(figure_of_command(analysis, inputs, given, table), plot)
     if output:
         result.write(output)
     else:

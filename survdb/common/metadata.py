@@ -3,9 +3,12 @@
 import datetime
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from survdb.errors import WARNING_PREFIX, SurvdbError, counted, is_warning
+
+if TYPE_CHECKING:
+    import pyarrow as pa
 
 Edge = float | datetime.date | None
 
@@ -65,6 +68,32 @@ class TableMetadata:
         return [*self.strata, *(f"{scale}_{side}" for scale in self.edges for side in ("from", "to"))]
 
     @property
+    def per(self) -> float | None:
+        """The person-years that its rates are per."""
+        return self.options.get("per")
+
+    @property
+    def level(self) -> float | None:
+        """The confidence level of its limits."""
+        return self.options.get("level")
+
+    @property
+    def is_closed_right(self) -> bool:
+        return self.options.get("closed") == "right"
+
+    @property
+    def has_totals(self) -> bool:
+        return bool(self.options.get("totals"))
+
+    @property
+    def suppressed_below(self) -> int | None:
+        return self.options.get("suppress")
+
+    @property
+    def unreliable_below(self) -> int | None:
+        return self.options.get("unreliable")
+
+    @property
     def plain_notes(self) -> tuple[str, ...]:
         return tuple(note for note in self.notes if not is_warning(note))
 
@@ -82,3 +111,10 @@ class TableMetadata:
     def then(self, command: str, *notes: str, **options: Any) -> "TableMetadata":
         """The metadata of a table that `command` makes from this one."""
         return replace(self, command=command, notes=(*self.notes, *notes), options={**self.options, **options})
+
+
+class Table(NamedTuple):
+    """What every analysis takes or gives. The public `Result` wraps one."""
+
+    arrow: "pa.Table"
+    metadata: TableMetadata

@@ -8,10 +8,10 @@ import time
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from survdb.commands.catalogue import build
-from survdb.commands.pictures import picture
-from survdb.commands.spec import Given
+from survdb.analyses.drawing import figure_of_command
+from survdb.analyses.running import run_command
 from survdb.common.metadata import TableMetadata
+from survdb.common.options import Given
 from survdb.errors import SurvdbError
 from survdb.jobs.fingerprints import Fingerprints
 from survdb.jobs.gates import Totals
@@ -27,12 +27,12 @@ if TYPE_CHECKING:
 
 def build_version(task: Task) -> tuple[Version, Totals]:
     """The version, and the totals for the gates, of which a suppressed version may keep only some."""
-    from survdb.result import parts
+    from survdb.result import Result, parts
 
     table, started = task.table, time.perf_counter()
     # Suppression withholds the accounting, which the gates need; so it comes after they have had it.
     options = {key: value for key, value in table.options.items() if key != "suppress"}
-    result = build(table.command, table.inputs, options)
+    result = Result(*run_command(table.command, table.inputs, options))
     accounting = result.accounting
     rows, metadata = parts(result.suppress(table.options["suppress"]) if "suppress" in table.options else result)
     metadata = _with_files_as_written(metadata, table)
@@ -87,7 +87,7 @@ def draft_files(
     table: Table, version: Version, fingerprints: Fingerprints, cleanup: contextlib.ExitStack
 ) -> tuple[Version, list[Draft]]:
     """Write the table's files beside their places. The version that is returned lists them."""
-    from survdb.output.files import write_table
+    from survdb.result import Result
 
     drafts, files = [], list(version.files)
     for role, path in table.writes:
@@ -99,7 +99,7 @@ def draft_files(
             if role == "plot":
                 _draw(table, version, draft.path)
             else:
-                write_table(version.table, version.metadata, draft.path)
+                Result(version.table, version.metadata).write(draft.path)
             draft.seal()
         except OSError as error:
             raise SurvdbError(f"Cannot write {path}: {error.strerror or error}.") from None
@@ -110,10 +110,10 @@ def draft_files(
 
 def _draw(table: Table, version: Version, path: Path) -> None:
     from survdb.output.plots import save_figure
-    from survdb.result import Result
+    from survdb.result import Result, parts
 
     given, result = Given({**table.options, **table.drawing}), Result(version.table, version.metadata)
     try:
-        save_figure(picture(table.command, table.inputs, given, result), path)
+        save_figure(figure_of_command(table.command, table.inputs, given, parts(result)), path)
     except SurvdbError as error:
         raise SurvdbError(f"Cannot draw {table.name}, so nothing was published. {error}") from None

@@ -3,15 +3,16 @@
 import os
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from survdb.commands.catalogue import COMMANDS
-from survdb.commands.pictures import PLOT, check_plot
-from survdb.commands.spec import Command, Given, Option
+from survdb.analyses.drawing import PLOT, check_plot
+from survdb.analyses.record import Analysis
+from survdb.analyses.registry import COMMANDS, all_analyses, analysis_named
 from survdb.common.atomic import PathLike, check_target
+from survdb.common.options import Given, Option
 from survdb.errors import SurvdbError, suggestion
 from survdb.jobs.gates import read_gates
 from survdb.jobs.paths import input_locations, output_path, with_paths
@@ -35,7 +36,7 @@ class Table:
     """One table of a job. Paths are absolute and variables filled in, except in `definition`."""
 
     name: str
-    command: Command
+    command: Analysis[Any]
     inputs: tuple[str, ...]
     options: Mapping[str, Any]
     drawing: Mapping[str, Any]  # plot_kind and the like
@@ -84,7 +85,7 @@ def read_job(path: PathLike) -> Job:
 
 def _source(name: str, value: object) -> dict[str, Any]:
     place = f"[sources.{name}]"
-    keys = known_keys(value, {"path", *(each.name for command in COMMANDS.values() for each in command.options)}, place)
+    keys = known_keys(value, {"path", *(each.name for command in all_analyses() for each in command.flags)}, place)
     paths = keys.get("path")
     if not paths:
         raise SurvdbError(f'{place} needs path = "FILE": a file, glob, folder or database URL, or a list of them.')
@@ -103,9 +104,9 @@ def _table(name: str, value: object, sources: Mapping[str, Any], job: Mapping[st
         )
     if "command" not in section(value, place):
         # The key may be mistyped rather than missing.
-        known_keys(value, {*_TABLE_KEYS, *(each.name for c in COMMANDS.values() for each in c.options)}, place)
-    command: Command = COMMANDS[_choice(section(value, place).get("command"), "command", COMMANDS, place)]
-    declared = {option.name: option for option in command.options}
+        known_keys(value, {*_TABLE_KEYS, *(each.name for c in all_analyses() for each in c.flags)}, place)
+    command = analysis_named(_choice(section(value, place).get("command"), "command", COMMANDS, place))
+    declared = {option.name: option for option in command.flags}
     keys = known_keys(value, [*_TABLE_KEYS, *declared], place)
     source_name = _choice(
         keys.get("source", next(iter(sources)) if len(sources) == 1 else None), "source", sources, place
@@ -136,7 +137,7 @@ def _table(name: str, value: object, sources: Mapping[str, Any], job: Mapping[st
     )
 
 
-def _choice(value: object, key: str, known: Mapping[str, object], place: str) -> str:
+def _choice(value: object, key: str, known: Collection[str], place: str) -> str:
     if not known:
         raise SurvdbError(f'{place} has no source to read. Add a [sources.NAME] with path = "FILE".')
     if value is None:

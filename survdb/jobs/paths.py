@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from survdb.commands.spec import Option
+from survdb.common.options import Option
 from survdb.store.location import is_url, with_variables
 
 _LOCAL_URL = re.compile(r"((?:sqlite|duckdb)[\w+]*:///)(?!file:)(.+)", re.DOTALL)

@@ -9,10 +9,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from survdb.commands.inputs import open_input
-from survdb.commands.spec import Given
+from survdb.analyses.sources import Files
 from survdb.common.atomic import PathLike, check_target, replacing
 from survdb.common.names import find_column, match_column
+from survdb.common.options import Given
 from survdb.errors import SurvdbError
 from survdb.jobs.starter_options import COUNT_COLUMNS, SOURCE
 from survdb.jobs.values import known_keys, option_value
@@ -75,7 +75,7 @@ def init_job(
         raise SurvdbError(f"{output} exists, and would be lost. Remove it, or name another file with -o.")
     if "-" in inputs:
         raise SurvdbError("A job cannot read standard input. Name a file.")
-    extract = open_input(inputs, Given(options))
+    extract = Files(inputs, Given(options)).extract
     with extract.db:
         columns = list(extract.columns)
     counts = options.keys() & {option.name for option in COUNT_COLUMNS}

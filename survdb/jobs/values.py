@@ -5,7 +5,7 @@ import math
 from collections.abc import Collection
 from typing import Any
 
-from survdb.commands.spec import Option
+from survdb.common.options import Option
 from survdb.errors import SurvdbError, suggestion
 
 

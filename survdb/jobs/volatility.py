@@ -21,7 +21,7 @@ _PUNCTUATION = re.compile(r"""'[^']*'|"[^"]*"|(\$\w*\$).*?\1|--[^\n]*|/\*.*?\*/|
 
 
 def has_volatile_sql(table: Table) -> bool:
-    values = [table.options.get(option.name, []) for option in table.command.options if "SQL" in option.metavar]
+    values = [table.options.get(option.name, []) for option in table.command.flags if "SQL" in option.metavar]
     return any(_is_volatile(sql) for value in values for sql in ([value] if isinstance(value, str) else value))
 
 

@@ -14,10 +14,9 @@ import pyarrow as pa
 import xlsxwriter
 from xlsxwriter.exceptions import FileCreateError
 
-from survdb.columns import identifying_columns, meaning
 from survdb.common.metadata import TableMetadata
 from survdb.errors import SurvdbError
-from survdb.output.methods import methods_paragraph
+from survdb.output import Explanation
 from survdb.output.text import decimals_for
 
 # Excel's limits.
@@ -37,7 +36,7 @@ class _Exact(float):
         return repr(float(self))
 
 
-def write_workbook(table: pa.Table, metadata: TableMetadata, path: Path) -> None:
+def write_workbook(table: pa.Table, metadata: TableMetadata, explanation: Explanation, path: Path) -> None:
     if len(table) > _MOST_ROWS or table.num_columns > _MOST_COLUMNS:
         raise SurvdbError(
             f"The table has {len(table):,} rows and {table.num_columns:,} columns, and an Excel sheet holds "
@@ -48,15 +47,14 @@ def write_workbook(table: pa.Table, metadata: TableMetadata, path: Path) -> None
         try:
             with xlsxwriter.Workbook(path, settings) as book:
                 styles = functools.cache(lambda **properties: book.add_format(properties))
-                _write_cells(book.add_worksheet("Table"), styles, table, metadata)
-                _write_methods(book.add_worksheet("Methods"), styles, table.column_names, metadata)
+                _write_cells(book.add_worksheet("Table"), styles, table, explanation.keys)
+                _write_methods(book.add_worksheet("Methods"), styles, metadata, explanation)
         except FileCreateError as error:
             raise error.args[0] from None
 
 
-def _write_cells(sheet: Any, styles: Styles, table: pa.Table, metadata: TableMetadata) -> None:
+def _write_cells(sheet: Any, styles: Styles, table: pa.Table, keys: Sequence[str]) -> None:
     names, columns = table.column_names, [column.to_pylist() for column in table.columns]
-    keys = identifying_columns(names, metadata)
     places: list[int | None] = []
     for at, (name, cells) in enumerate(zip(names, columns, strict=True)):
         kind = table.schema.field(at).type
@@ -128,13 +126,13 @@ def _write_text(sheet: Any, row: int, column: int, text: str, style: Any) -> Non
         sheet.write_string(row, column, text, style)
 
 
-def _write_methods(sheet: Any, styles: Styles, names: Sequence[str], metadata: TableMetadata) -> None:
+def _write_methods(sheet: Any, styles: Styles, metadata: TableMetadata, explanation: Explanation) -> None:
     """All in one column, so that whatever reads the workbook finds only one table in it."""
     sections = {
-        "Methods": [methods_paragraph(metadata)],
+        "Methods": [explanation.methods],
         "Notes": metadata.notes,
         "Accounting": metadata.accounting.lines() if metadata.accounting else [],
-        "Columns": [f"{name}: {text}." for name in names if (text := meaning(name, names, metadata))],
+        "Columns": [f"{name}: {text}." for name, text in explanation.meanings.items()],
     }
     sheet.set_column(0, 0, _METHODS_WIDTH)
     sheet.hide_gridlines(2)

@@ -4,6 +4,7 @@ import datetime
 import json
 import math
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import BinaryIO
 
@@ -11,12 +12,13 @@ import pyarrow as pa
 
 from survdb.common.atomic import PathLike, check_target, replacing
 from survdb.common.metadata import TableMetadata
-from survdb.output import TABLE_FORMATS
+from survdb.output import TABLE_FORMATS, Explanation
 
 _NEEDS_QUOTES = re.compile(r'[",\r\n]')
 
 
-def write_table(table: pa.Table, metadata: TableMetadata, path: PathLike) -> None:
+def write_table(table: pa.Table, metadata: TableMetadata, path: PathLike, explain: Callable[[], Explanation]) -> None:
+    """Only a workbook has room for an explanation, so `explain` is called only for that."""
     extension = check_target(path, TABLE_FORMATS)
     with replacing(path) as draft:
         if extension == ".csv":
@@ -35,7 +37,7 @@ def write_table(table: pa.Table, metadata: TableMetadata, path: PathLike) -> Non
         else:
             from survdb.output.excel import write_workbook
 
-            write_workbook(table, metadata, draft)
+            write_workbook(table, metadata, explain(), draft)
 
 
 def write_csv(table: pa.Table, file: BinaryIO) -> None:

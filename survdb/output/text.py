@@ -9,7 +9,8 @@ from typing import Any
 
 import pyarrow as pa
 
-from survdb.common.metadata import Edge, TableMetadata
+from survdb.common.metadata import TableMetadata
+from survdb.output.wording import band_label
 
 
 @dataclass(frozen=True)
@@ -17,21 +18,6 @@ class Column:
     heading: str
     texts: list[str]
     numeric: bool
-
-
-def band_label(lower: Edge, upper: Edge) -> str:
-    """Bands are named by their edges: 5–10 holds the completed ages 5 to 9."""
-    if upper is None:
-        return f"{_edge(lower)}+"
-    return f"{_edge(lower)}–{_edge(upper)}" if isinstance(lower, float | int) else f"{lower} to {upper}"
-
-
-def _edge(edge: Edge) -> str:
-    if isinstance(edge, float) and abs(edge) < 1000 and round(edge, 3) != edge:
-        for unit, per_year in (("m", 12), ("d", 365.25)):
-            if abs(edge * per_year - round(edge * per_year)) < 1e-9:
-                return f"{round(edge * per_year)}{unit}"
-    return f"{edge:.7g}" if isinstance(edge, float) else str(edge)
 
 
 def decimals_for(values: Sequence[float | None]) -> int:

@@ -7,7 +7,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from survdb.columns import meaning
+from survdb.analyses.explaining import meaning
 from survdb.common.metadata import TableMetadata
 from survdb.output.text import readable_columns
 
@@ -73,7 +73,7 @@ def grid_of(table: pa.Table, metadata: TableMetadata, most_rows: int) -> Grid:
         if name in flags or (stem in limited and ending == "upper"):
             continue
         cells, texts = values[name], readable[name].texts
-        heading, explained = _heading(readable[name].heading), meaning(name, table.column_names, metadata)
+        heading, explained = _heading(readable[name].heading), meaning(name, metadata)
         style = "number" if readable[name].numeric else "label"
         if name in metadata.key_columns:
             heading, explained = name if name in metadata.strata else heading, None

@@ -11,9 +11,9 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
+from survdb.analyses.explaining import methods_paragraph
 from survdb.errors import counted
-from survdb.output.methods import methods_paragraph
-from survdb.output.methods.wording import file_name
+from survdb.output.wording import file_name
 from survdb.report.changes import Changes, changes_of
 from survdb.report.downloads import Download, download_of
 from survdb.report.grid import Grid, grid_of

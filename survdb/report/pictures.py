@@ -10,8 +10,9 @@ from xml.etree import ElementTree
 import matplotlib
 from markupsafe import Markup
 
+from survdb.analyses.drawing import figure
+from survdb.common.metadata import Table
 from survdb.errors import SurvdbError
-from survdb.output.plots import figure
 from survdb.report.downloads import data_address
 from survdb.report.published import Published
 
@@ -34,7 +35,9 @@ def picture_of(published: Published) -> Picture | None:
         # Text is drawn by the browser, with its own fonts.
         warnings.filterwarnings("ignore", "Glyph .* missing")
         try:
-            drawn = figure(published.table, published.metadata, published.provenance["definition"].get("plot_kind"))
+            drawn = figure(
+                Table(published.table, published.metadata), published.provenance["definition"].get("plot_kind")
+            )
         except SurvdbError:
             return None
         width = round(drawn.get_figwidth() * _PIXELS_PER_INCH)

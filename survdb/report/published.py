@@ -7,23 +7,12 @@ from typing import Any
 
 import pyarrow as pa
 
+from survdb.analyses.registry import find_analysis
 from survdb.common.metadata import TableMetadata
-from survdb.output.methods.wording import file_name
+from survdb.output.wording import file_name
 from survdb.result import parts
 from survdb.store.reader import Store
 
-_KINDS = {
-    "rates": "Rates",
-    "compare": "Comparison of rates",
-    "lifetable": "Life table",
-    "curve": "Survival",
-    "risk": "Cumulative risk",
-    "expectancy": "Life expectancy",
-    "fit": "Rate model",
-    "standardize": "Age-standardised rates",
-    "smr": "Observed against expected",
-    "net": "Survival against the population",
-}
 _WRITTEN_ROLES = ("output", "plot")
 
 
@@ -44,7 +33,8 @@ class Published:
 
     @property
     def kind(self) -> str:
-        return _KINDS.get(self.metadata.command, self.metadata.command)
+        analysis = find_analysis(self.metadata.command)
+        return analysis.title if analysis else self.metadata.command
 
     @property
     def is_suppressed(self) -> bool:

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from survdb.columns import meaning
+from survdb.analyses.explaining import meaning
 from survdb.common.metadata import TableMetadata
 from survdb.database.templates import quote
 from survdb.store.backend import Session, constant
@@ -78,7 +78,7 @@ def publish(session: Session, version: Version, job: str, run_id: int) -> list[i
 def _comment(session: Session, table: str, summary: str, version: Version) -> None:
     session.run(f"COMMENT ON TABLE {quote(table)} IS {constant(summary)}")
     for column in version.table.column_names:
-        if text := meaning(column, version.table.column_names, version.metadata):
+        if text := meaning(column, version.metadata):
             session.run(f"COMMENT ON COLUMN {quote(table)}.{quote(column)} IS {constant(text)}")
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from survdb.columns import identifying_columns
+from survdb.analyses.explaining import identifying_columns
 from survdb.common.metadata import TableMetadata
 from survdb.errors import SurvdbError, counted, listing
 from survdb.result import Result, parts

@@ -1,24 +1,21 @@
 """Wider bands and fewer strata for a person-time table."""
 
 from dataclasses import replace
-from typing import TypeVar
 
+from survdb.common.metadata import Table
 from survdb.common.names import Names, find_column, find_columns
 from survdb.database.connection import Database
 from survdb.engine.opening import open_extract
 from survdb.engine.person_time.breaks import BreaksSpec
 from survdb.engine.person_time.scales import ScaleSpecs
 from survdb.errors import SurvdbError
-from survdb.result import Result, parts
 from survdb.tables.counts.sheet import Sheet
 from survdb.tables.counts.table import Layout, add_up, asked_scales
 from survdb.tables.counts.tally import read_tally
 
-_Table = TypeVar("_Table", bound=Result)
-
 
 def collapse(
-    self: _Table,
+    cells: Table,
     *,
     by: Names = None,
     age: BreaksSpec | None = None,
@@ -27,13 +24,9 @@ def collapse(
     scale: ScaleSpecs = None,
     cause: str | None = None,
     complete: bool = False,
-) -> _Table:
-    """The table that `Cohort.person_time` would give for these options: whatever is not named is summed over.
-
-    Breaks must be among the table's own; "keep" in their place keeps a scale as it is. Causes that are not named
-    are added together, and their shared person-time counts once.
-    """
-    table, before = parts(self)
+) -> Table:
+    """Whatever is not named is summed over: see `PersonTime.collapse`."""
+    table, before = cells
     strata = find_columns(by, before.strata, "by")
     if cause and find_column(cause, before.strata, "cause") != before.cause:
         raise SurvdbError(f"cause: this table does not count events by {cause!r}. Name it in `by` instead.")
@@ -47,7 +40,7 @@ def collapse(
     after = replace(layout.metadata, options=before.options, notes=before.notes, accounting=before.accounting)
     after = replace(after, same_time=before.same_time)
     if not len(table):
-        return type(self)(table.select([*after.key_columns, "events", "person_years"]), after)
+        return Table(table.select([*after.key_columns, "events", "person_years"]), after)
     with Database() as db:
         counts = open_extract(table.select([*before.key_columns, "events", "person_years"]), db)
         sheet = Sheet(counts, events="events", time="person_years", known=before)
@@ -58,4 +51,4 @@ def collapse(
         events_off_table=before.accounting.events_off_table + totals.events_off_table,
         person_years_off_table=before.accounting.person_years_off_table + totals.person_years_off_table,
     )
-    return type(self)(table, replace(after, accounting=accounting))
+    return Table(table, replace(after, accounting=accounting))

@@ -10,13 +10,12 @@ import pyarrow as pa
 from numpy.typing import ArrayLike
 
 from survdb.common.arrays import Floats, count_column, floats, with_columns
-from survdb.common.metadata import Edge, TableMetadata
+from survdb.common.metadata import Edge, Table, TableMetadata
 from survdb.common.names import match_column
 from survdb.engine.person_time.breaks import one_time
 from survdb.engine.person_time.dates import decimal_year
 from survdb.errors import SurvdbError, listing
 from survdb.estimators.significance import ChiSquare
-from survdb.result import Result, parts
 from survdb.tables.grouping import Groups, Positions, group_rows
 
 # Edges that are this near, in years, are one.
@@ -34,11 +33,10 @@ class Schedule:
     time: Floats
 
 
-def filled_parts(result: Result) -> tuple[pa.Table, TableMetadata]:
-    table, metadata = parts(result)
-    if not len(table):
+def not_empty(cells: Table) -> Table:
+    if not len(cells.arrow):
         raise SurvdbError("The table has no events and no person-time. Check the breaks, --where, --start and --end.")
-    return table, metadata
+    return cells
 
 
 def schedule_of(table: pa.Table, metadata: TableMetadata, scale: str) -> Schedule:
@@ -117,7 +115,7 @@ def banded(
     return with_columns(groups.keyed(dict(zip(edge_columns(scale), (lower, upper), strict=True)), rows), values)
 
 
-def laid_out(table: pa.Table, metadata: TableMetadata, edges: Mapping[str, tuple[Edge, ...]] | None = None) -> Result:
+def laid_out(table: pa.Table, metadata: TableMetadata, edges: Mapping[str, tuple[Edge, ...]] | None = None) -> Table:
     """A result whose key columns come first, and whose metadata names only those that it has."""
     known = {**metadata.edges, **(edges or {})}
     described = replace(
@@ -130,4 +128,4 @@ def laid_out(table: pa.Table, metadata: TableMetadata, edges: Mapping[str, tuple
     if pooled:
         described = described.then(described.command, source_bands=pooled)
     keys = described.key_columns
-    return Result(table.select([*keys, *(name for name in table.column_names if name not in keys)]), described)
+    return Table(table.select([*keys, *(name for name in table.column_names if name not in keys)]), described)

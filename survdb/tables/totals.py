@@ -7,9 +7,8 @@ import numpy as np
 import pyarrow as pa
 
 from survdb.common.arrays import Floats, count_column, flag_column, floats, picked, with_columns
-from survdb.common.metadata import TableMetadata
+from survdb.common.metadata import Table, TableMetadata
 from survdb.errors import SurvdbError
-from survdb.result import Result, parts
 from survdb.tables.grouping import Groups, Positions, group_rows, take
 from survdb.tables.keys import columns_of, dimensions
 
@@ -19,11 +18,11 @@ IS_TOTAL = "is_total"
 _MOST_DIMENSIONS = 8
 
 
-def add_totals(table: Result) -> Result:
-    """A person-time table with its margins. It is no PersonTime, since its rows overlap."""
-    cells, metadata = parts(table)
+def add_totals(table: Table) -> Table:
+    """A person-time table with its margins."""
+    cells, metadata = table
     margined = with_totals(cells, metadata, ["events", "person_years"])
-    return Result(margined, metadata.then(metadata.command, totals=True))
+    return Table(margined, metadata.then(metadata.command, totals=True))
 
 
 def with_totals(table: pa.Table, metadata: TableMetadata, sums: Sequence[str], spared: Sequence[str] = ()) -> pa.Table:

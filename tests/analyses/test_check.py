@@ -7,7 +7,6 @@ import pyarrow as pa
 import pytest
 
 import survdb
-from survdb.analyses.quality.check import check
 
 EXTRACT = (
     "id,name,birth,entry,exit,event",
@@ -95,10 +94,10 @@ def test_heaping_is_found_but_the_ends_of_the_study_are_not(fill, days):
     births = [datetime.date(1930, 1, 1) + datetime.timedelta(rng.randrange(20_000)) for _ in range(3000)]
     births[:200] = [birth.replace(**fill) for birth in births[:200]]
     window = {"entry": [datetime.date(2000, 1, 1)] * 3000, "exit": [datetime.date(2010, 12, 31)] * 3000}
-    heaps = check(survdb.Cohort(pa.table({"birth": births, **window}))).to_dict()["heaping"]
+    heaps = survdb.Cohort(pa.table({"birth": births, **window})).check().to_dict()["heaping"]
     assert [(each["dates"], each["day"]) for each in heaps] == [("birth", day) for day in days]
 
 
 def test_a_clean_register_raises_nothing(simulated):
-    report = check(survdb.Cohort(simulated / "people.parquet", id="person")).to_dict()
+    report = survdb.Cohort(simulated / "people.parquet", id="person").check().to_dict()
     assert (report["rows"]["usable"], report["impossible"], report["heaping"]) == (20_000, [], [])

@@ -8,7 +8,6 @@ import pytest
 from scipy.integrate import quad
 
 import survdb
-from survdb.analyses.life_tables.lifetable_cohort import lifetable
 
 pytestmark = pytest.mark.one_duckdb_is_enough
 
@@ -65,7 +64,7 @@ def test_risk(unexposed, smooth):
 
 
 def test_actuarial_survival(lives):
-    result = lifetable(survdb.Cohort(lives, where="exposed = 0"), by="cohort", followup="0:20:2")
+    result = survdb.Cohort(lives, where="exposed = 0").lifetable(by="cohort", followup="0:20:2")
     assert covered(result, "survival", math.exp(-cumulative(20)), slice(9, None, 10)) == NEAR
 
 

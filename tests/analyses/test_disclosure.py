@@ -6,9 +6,7 @@ import pytest
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from survdb import Cohort, SurvdbError, read_counts
-from survdb.analyses.rates import rates
 from survdb.result import Result, parts
-from survdb.tables.totals import add_totals
 
 COUNTS = ("area,events,person_years", "a,0,100", "b,1,200", "c,4,300", "d,5,400", "e,6172,50000")
 
@@ -92,7 +90,7 @@ def published(events, threshold):
     names = [f"d{axis}" for axis in range(events.ndim)]
     columns = {name: cells[:, axis] for axis, name in enumerate(names)}
     counts = pa.table(columns | {"events": events[events >= 0], "person_years": 1000.0 + np.arange(len(cells))})
-    full = rates(add_totals(read_counts(counts, by=names)))
+    full = read_counts(counts, by=names).rates(totals=True)
     keys = list(zip(*(full[name] for name in names), strict=True))
     return keys, np.array(full["events"]), np.array(full.suppress(threshold)["suppressed"])
 

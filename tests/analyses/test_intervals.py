@@ -5,7 +5,7 @@ import pyarrow as pa
 import pytest
 from scipy.optimize import minimize
 
-from survdb.analyses.models.intervals import Intervals
+from survdb import Intervals
 
 PEOPLE = {
     "last_negative": [None, 1, 2, 0.5, 3, 4, 1.5, 2, None, 5],

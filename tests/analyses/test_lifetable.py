@@ -7,7 +7,6 @@ import pyarrow as pa
 import pytest
 
 import survdb
-from survdb.analyses.life_tables.lifetable_cohort import lifetable
 from tests.conftest import ROOT
 
 CERVIX = ROOT / "examples" / "cervix.csv"
@@ -69,9 +68,9 @@ def test_individuals_are_counted_like_one_person_at_a_time(closed):
             expected["entered"][band] += lower < entry < upper
             expected["events" if person["event"] else "lost"][band] += lower <= last < upper
     cohort = survdb.Cohort(pa.Table.from_pylist(people), origin="origin")
-    result = lifetable(cohort, followup="1:4:1", closed=closed)
+    result = cohort.lifetable(followup="1:4:1", closed=closed)
     assert {name: result[name] for name in expected} == expected
-    by_rate = lifetable(cohort, followup="1:4:1", closed=closed, method="rate")
+    by_rate = cohort.lifetable(followup="1:4:1", closed=closed, method="rate")
     assert by_rate["survival"] == cohort.person_time(followup="1:4:1", closed=closed).lifetable()["survival"]
 
 

@@ -3,7 +3,6 @@ import pyarrow as pa
 import pytest
 
 from survdb import Cohort, SurvdbError
-from survdb.analyses.registry.smr import cohort_smr, smr
 
 RATES = ("sex,age,year,rate", *(f"{s},{a},{y},{r}" for s, a, y, r in [
     ("F", 50, 2000, 10), ("F", 60, 2000, 20), ("F", 50, 2005, 8), ("F", 60, 2005, 16),
@@ -63,7 +62,7 @@ def test_rectal_cancer_patients_have_the_expected_deaths_of_popepi(reference):
     columns = {"birth": "bi_date", "entry": "dg_date", "exit": "ex_date", "event": "status=1,2"}
     cohort = Cohort(reference / "data/sire.csv", where="dg_date < ex_date", **columns)
     rates = reference / "data/popmort.csv"
-    found = cohort_smr(cohort, rates, followup="0,1,5+", carry_forward="age", closed="right", year=365.25)
+    found = cohort.smr(rates, followup="0,1,5+", carry_forward="age", closed="right", year=365.25)
     assert found["events"] == [1781, 1855, 943]
     assert found["expected"] == pytest.approx([237.629945, 563.451426, 691.181214], rel=2e-4)
 
@@ -85,7 +84,7 @@ def test_a_cohort_drawn_from_the_reference_has_its_smr(true_smr):
         now = np.where(alive, np.minimum(death, cell_end), now)
     cells = dict(zip(("sex", "age", "year"), np.mgrid[0:2, 35:90, 2000:2015].reshape(3, -1), strict=True))
     cohort = Cohort(pa.table({"sex": sex, "birth": birth, "entry": entry, "exit": now, "event": dead}))
-    found = cohort_smr(cohort, pa.table(cells | {"hazard": hazard(**cells)}), by="sex", totals=True, level=0.99)
+    found = cohort.smr(pa.table(cells | {"hazard": hazard(**cells)}), by="sex", totals=True, level=0.99)
     assert all(low < true_smr < high for low, high in zip(found["smr_lower"], found["smr_upper"], strict=True))
     assert found["smr_upper"][-1] / found["smr_lower"][-1] < 1.06
 
@@ -144,12 +143,12 @@ def test_a_population_against_its_own_saved_rates_has_an_smr_of_one(cli, simulat
 def test_a_person_time_table_gives_what_its_people_give(text_file):
     cohort, rates = Cohort(text_file(*PEOPLE)), text_file(*RATES, name="rates.csv")
     fine = cohort.person_time(by="sex", age="50:70:1", period="2000:2010:1")
-    assert smr(fine, rates, reference_per=1000)["expected"] == pytest.approx([0.118, 0.039])
-    assert smr(fine, rates, reference_per=1000, by=[], age="50,60,70")["expected"] == pytest.approx([0.069, 0.088])
+    assert fine.smr(rates, reference_per=1000)["expected"] == pytest.approx([0.118, 0.039])
+    assert fine.smr(rates, reference_per=1000, by=[], age="50,60,70")["expected"] == pytest.approx([0.069, 0.088])
     with pytest.raises(SurvdbError, match="age band 50–70 has more than one reference rate"):
-        smr(cohort.person_time(by="sex", age="50,70", period="2000:2010:1"), rates, reference_per=1000)
+        cohort.person_time(by="sex", age="50,70", period="2000:2010:1").smr(rates, reference_per=1000)
     with pytest.raises(SurvdbError, match="period bands"):
-        smr(cohort.person_time(by="sex", age="50:70:1"), rates, reference_per=1000)
+        cohort.person_time(by="sex", age="50:70:1").smr(rates, reference_per=1000)
 
 
 def test_uncovered_time_is_an_error_until_it_is_carried_forward_or_left_out(run):

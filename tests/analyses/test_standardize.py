@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from survdb import SurvdbError, read_counts
-from survdb.analyses.registry.standardize import standardize
 from survdb.estimators.direct import rate_limits, weighted_rates
 
 HEAD = "sex,age_from,age_to,events,person_years"
@@ -104,7 +103,7 @@ def test_ratios_follow_from_popepis_rates_and_errors(run):
 def test_a_ratio_with_no_events_on_one_side_has_exact_limits_in_one_band(text_file):
     # poisson.test(c(0, 9), c(1000, 1500)) and its reverse; 2 * pbinom(0, 9, 0.4)
     table = read_counts(text_file(HEAD, "F,0,5,0,1000", "M,0,5,9,1500"), by="sex", age="keep")
-    against_men, against_women = (standardize(table, "segi", exposure="sex", reference=sex) for sex in "MF")
+    against_men, against_women = (table.standardize("segi", exposure="sex", reference=sex) for sex in "MF")
     assert (against_men["ratio"][0], against_men["ratio_upper"][0]) == pytest.approx((0, 0.759945285442))
     assert (against_women["ratio"][1], against_women["ratio_lower"][1]) == pytest.approx((None, 1.31588420792))
     assert (against_men["p_value"][0], against_women["p_value"][1]) == pytest.approx((0.020155392,) * 2)
@@ -154,7 +153,7 @@ def test_individuals_finer_bands_and_a_saved_table_agree(cli, simulated, tmp_pat
 
 def test_ages_outside_the_standard_are_accounted_for(text_file):
     table = read_counts(text_file(HEAD, *WOMEN), age="keep")
-    found = standardize(table, text_file("age_from,age_to,weight", "45,65,1", name="standard.csv"))
+    found = table.standardize(text_file("age_from,age_to,weight", "45,65,1", name="standard.csv"))
     assert (found["events"], found["std_rate"]) == ([12], pytest.approx([12 / 21]))
     assert (found.accounting.events_off_table, found.accounting.person_years_off_table) == (43, 61000)
 
@@ -196,7 +195,7 @@ def test_a_table_without_ages_or_a_standard_is_refused(cli, text_file):
     counts = text_file(HEAD, *WOMEN)
     assert "--standard: segi" in cli("standardize", counts).refusal
     with pytest.raises(SurvdbError, match="needs a table with age bands"):
-        standardize(read_counts(counts, by="sex"), "segi")
+        read_counts(counts, by="sex").standardize("segi")
 
 
 @pytest.mark.parametrize(("ages", "pooled"), [("0:85:5+", True), ("0:90:5+", False), ("40:70:5", False)])

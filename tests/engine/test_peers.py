@@ -7,7 +7,6 @@ import pytest
 import survdb
 from survdb.engine.person_time.scales import choose_scales
 from survdb.engine.person_time.tabulate import tabulate
-from survdb.population import study_of
 
 THORO = {"birth": "birthdat", "entry": "injecdat", "exit": "exitdat", "event": "exitstat=1"}
 THORO_BANDS = {"by": "contrast", "age": "0:90:10+", "period": "1935:1985:10+", "followup": "0,1,5,10,20,40+"}
@@ -44,7 +43,7 @@ def test_the_command_line(case, cli, reference):
 @pytest.mark.parametrize("case", CASES)
 def test_each_plan(case, plan, reference):
     data, columns, bands, rules, tolerance = CASES[case]
-    study = study_of(survdb.Cohort(reference / "data" / f"{data}.csv", **columns))
+    study = survdb.Cohort(reference / "data" / f"{data}.csv", **columns)._study
     scales = choose_scales(study, bands["age"], bands["period"], bands["followup"], None)
     table, _ = tabulate(study, scales, by=[bands["by"]], plan=plan, **rules)
     assert_matches(table.to_pylist(), reference / "expected" / f"{case}.csv", tolerance)

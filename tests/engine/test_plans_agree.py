@@ -12,7 +12,6 @@ import survdb
 from survdb.engine.person_time import class_plan
 from survdb.engine.person_time.scales import choose_scales
 from survdb.engine.person_time.tabulate import tabulate
-from survdb.population import study_of
 from tests import day_by_day
 
 AWKWARD_DAYS = [(1, 1), (12, 31), (2, 28), (3, 1), (1, 30), (8, 31), (7, 1)]
@@ -76,7 +75,7 @@ def options_for(scales):
 
 
 def by_plan(cohort, scales, plan, **rules):
-    study = study_of(cohort)
+    study = cohort._study
     return tabulate(study, choose_scales(study, *options_for(scales).values()), by=["group"], plan=plan, **rules)
 
 

@@ -9,7 +9,7 @@ import openpyxl
 import pytest
 
 import survdb
-from survdb.commands.catalogue import COMMANDS
+from survdb.analyses.registry import COMMANDS
 
 pytestmark = pytest.mark.one_duckdb_is_enough
 

@@ -8,8 +8,6 @@ import pytest
 from scipy.special import gammaincinv
 
 import survdb
-from survdb.analyses.life_tables.lifetable_cohort import lifetable
-from survdb.analyses.registry.standardize import standardize
 from survdb.tables.references.standards import BUILT_IN
 from tests.conftest import ROOT
 from tests.macros.test_person_time_macros import spells
@@ -110,7 +108,7 @@ def test_standardize(client, request, people, age, standard, options):
     cells = request.getfixturevalue(people).person_time(by="sex,region", age=age)
     client.table("cells", cells.to_arrow())
     found = client.call("standardize", "cells", standard, by="sex,region", **options)
-    assert_same(found, standardize(cells, standard, **options), extra=["age_from", "age_to"])
+    assert_same(found, cells.standardize(standard, **options), extra=["age_from", "age_to"])
 
 
 def test_a_standard_of_ones_own_by_hand(client):
@@ -171,7 +169,7 @@ def test_curve_gives_the_textbooks_melanoma_figures(client):
 def test_lifetable(client, numbers, options):
     table = spells(4, numbers=numbers)
     client.table("spells", table)
-    expected = lifetable(survdb.Cohort(table), by="sex", **options)
+    expected = survdb.Cohort(table).lifetable(by="sex", **options)
     assert_same(client.call("lifetable", "spells", by="sex", **options), expected)
 
 

@@ -5,12 +5,13 @@ import pytest
 from typer.main import get_command
 
 import survdb
+from survdb.analyses.explaining import methods_paragraph
+from survdb.analyses.registry import COMMANDS, analysis_named
+from survdb.analyses.running import run_command
 from survdb.cli.declare import given_among
 from survdb.cli.main import build_app
-from survdb.commands.catalogue import COMMANDS, build
 from survdb.common.metadata import TableMetadata
-from survdb.output.methods import methods_paragraph
-from survdb.output.methods.wording import bands_text, file_name
+from survdb.output.wording import bands_text, file_name
 from survdb.result import parts
 from survdb.store.formats import metadata_from_json, metadata_to_json
 from tests.conftest import ROOT
@@ -117,7 +118,8 @@ def parsers():
 def test_the_paragraph_follows_the_options(inputs, parsers, line, said, unsaid):
     command, *words = (inputs.get(word, word) for word in shlex.split(line))
     parsed = parsers[command].make_context(command, words).params
-    metadata = parts(build(COMMANDS[command], parsed["positional"], given_among(COMMANDS[command].options, parsed)))[1]
+    analysis = analysis_named(command)
+    metadata = run_command(analysis, parsed["positional"], given_among(analysis.flags, parsed)).metadata
     text = methods_paragraph(metadata)
     assert [phrase for phrase in said.split("|") if phrase not in text] == [], text
     assert [phrase for phrase in unsaid.split("|") if phrase in text] == [], text

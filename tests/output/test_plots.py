@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 import survdb
 from survdb import Cohort, SurvdbError, read_counts
-from survdb.output.plots import figure
+from survdb.analyses.drawing import figure
 from survdb.result import parts
 from tests.conftest import ROOT
 
@@ -36,7 +36,7 @@ def by_age(*events, last=None):
 
 
 def drawn(result, kind=None):
-    return figure(*parts(result), kind).axes[0]
+    return figure(parts(result), kind).axes[0]
 
 
 def new_axes():
@@ -168,7 +168,7 @@ class TestRates:
         assert points(ax) == close([(45, 10), (55, 20)])
 
     def test_the_heat_map_tells_a_zero_from_a_suppressed_cell(self, by_age_and_period):
-        ax, colour_bar = figure(*parts(by_age_and_period.rates().suppress(5)), "lexis").axes
+        ax, colour_bar = figure(parts(by_age_and_period.rates().suppress(5)), "lexis").axes
         mesh = ax.collections[0]
         assert mesh.get_array().filled(NAN) == close([(NAN, NAN), (20, 40)])
         assert np.array(mesh.get_coordinates()[[0, -1], [0, -1]]) == close([(2000, 40), (2010, 60)])
@@ -446,7 +446,7 @@ class TestAxes:
         assert len({line.get_color() for line in lines}) == len({line.get_marker() for line in lines}) == 7
 
     def test_forty_strata_are_small_multiples_on_one_scale(self):
-        axes = figure(*parts(in_places(*range(40)))).axes
+        axes = figure(parts(in_places(*range(40)))).axes
         assert [ax.get_title("left") for ax in axes] == [f"place: {n}" for n in range(40)]
         assert [points(ax)[0, 1] for ax in axes] == close(range(10, 50))
         assert len({(ax.get_xlim(), ax.get_ylim()) for ax in axes}) == 1

@@ -9,12 +9,11 @@ import matplotlib
 import pytest
 
 from survdb import SurvdbError
-from survdb.commands import catalogue
-from survdb.commands.pictures import picture
-from survdb.commands.spec import Given
-from survdb.output.plots import figure, fonts
-from survdb.output.plots.names import kind_names
-from survdb.result import parts
+from survdb.analyses.drawing import figure, figure_of_command
+from survdb.analyses.registry import COMMANDS, analysis_named
+from survdb.analyses.running import options_among, run_command
+from survdb.common.options import Given
+from survdb.output.plots import fonts
 from tests.conftest import ROOT
 
 pytestmark = pytest.mark.one_duckdb_is_enough
@@ -114,8 +113,8 @@ def test_life_lines_say_how_many_were_sampled(cli, tmp_path):
 
 
 def test_fit_draws_its_model_over_the_observed_curve():
-    fit, inputs, given = catalogue.COMMANDS["fit"], [str(TWENTY)], Given(plot_kind="cumhaz")
-    (ax,) = picture(fit, inputs, given, catalogue.build(fit, inputs, given)).axes
+    fit, inputs, given = analysis_named("fit"), [str(TWENTY)], Given(plot_kind="cumhaz")
+    (ax,) = figure_of_command(fit, inputs, given, run_command(fit, inputs, given)).axes
     ends = {line.get_gid(): line.get_ydata()[-1] for line in ax.lines}
     assert ends["estimate"] == pytest.approx(2 / 20 + 1 / 15 + 2 / 14)
     assert ends["fitted"] == pytest.approx(15 * 5 / 247)
@@ -136,22 +135,22 @@ TABLES = {
 }
 
 
-@pytest.mark.parametrize("name", catalogue.COMMANDS)
+@pytest.mark.parametrize("name", COMMANDS)
 def test_every_kind_that_a_command_lists_is_drawn_and_documented(name, simulated, text_file):
     rates = text_file("age_from,age_to,events,person_years", "0,,20,1000")
     shared = {"where": "person <= 500"} | ({"reference_rates": str(rates)} if name in ("smr", "net") else {})
     inputs = [str(simulated / "cancer.parquet")]
     offered = {}
     for options in TABLES[name]:
-        result = parts(catalogue.build(catalogue.COMMANDS[name], inputs, options | shared))
+        result = run_command(analysis_named(name), inputs, options | shared)
         with pytest.raises(SurvdbError, match="Choose from") as refusal:
-            figure(*result, "none")
+            figure(result, "none")
         offered |= dict.fromkeys(str(refusal.value).partition("from: ")[2].rstrip(".").split(", "), result)
-    assert set(offered) == set(kind_names(name, list(BANDS)))
+    assert set(offered) == set(analysis_named(name).picture_names(options_among(analysis_named(name), Given(BANDS))))
     page = (ROOT / "docs" / "plots.md").read_text("utf-8")
     documented = "".join(line for line in page.splitlines() if line.startswith(f"| `{name}"))
     for kind, result in offered.items():
-        ax = figure(*result, kind).axes[0]
+        ax = figure(result, kind).axes[0]
         assert ax.has_data(), kind
         assert ax.get_xlabel(), kind
         assert f"`{kind}`" in documented

@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from survdb import SurvdbError
-from survdb.commands.reading import READING
+from survdb.analyses.input_options import READING
 from survdb.readers.options import ReadOptions
 from survdb.readers.paths import expand_paths
 

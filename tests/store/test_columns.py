@@ -5,9 +5,9 @@ import shlex
 import pytest
 
 import survdb
+from survdb.analyses.explaining import identifying_columns, meaning
+from survdb.analyses.registry import COMMANDS
 from survdb.cli import tables
-from survdb.columns import identifying_columns, meaning
-from survdb.commands.catalogue import COMMANDS
 from survdb.result import parts
 from survdb.store.formats import metadata_from_json, metadata_to_json
 
@@ -61,7 +61,7 @@ def in_lists(value):
 
 
 def test_the_calls_cover_every_command():
-    assert {call.split()[0] for call in CALLS} == COMMANDS.keys()
+    assert {call.split()[0] for call in CALLS} == set(COMMANDS)
 
 
 @pytest.mark.parametrize("call", CALLS)
@@ -72,7 +72,7 @@ def test_columns_have_meanings_and_rows_have_keys_and_descriptions_last(call, fo
     run = cli(*shlex.split(call))
     assert run.status == 0, run.err
     table, metadata = parts(results[0])
-    assert [name for name in table.column_names if not meaning(name, table.column_names, metadata)] == []
+    assert [name for name in table.column_names if not meaning(name, metadata)] == []
     keys = identifying_columns(table.column_names, metadata)
     assert not any(f"{key}_lower" in table.column_names for key in keys)
     assert len({tuple(row[key] for key in keys) for row in table.to_pylist()}) == len(table)

@@ -17,8 +17,8 @@ from matplotlib.ticker import FuncFormatter
 from survdb.errors import SurvdbError
 from survdb.output.plots.fonts import add_fallback_fonts
 from survdb.output.plots.panels import Arrangement, Panel, arrange
-from survdb.output.plots.sheet import Sheet
 from survdb.output.plots.style import AS_TEXT, FAINT, GRID, INK, SMALL, log_ticks, plain, tick_text
+from survdb.output.plots.view import TableView
 
 ROW_POINTS = 11
 POINTS_PER_INCH = 72
@@ -68,9 +68,14 @@ class Canvas:
     def drawn(self) -> Any:
         return self.axes[0] if len(self.axes) == 1 else np.array(self.axes, dtype=object)
 
-    def arrange(self, sheet: Sheet, dimensions: Sequence[str], *, as_lines: bool = True) -> Arrangement:
+    @property
+    def measure_drawn(self) -> str | None:
+        """What the curves that are already on the given axes show, if there are any."""
+        return next((memory_of(ax).curves.measure for ax in self.given if memory_of(ax).curves), None)
+
+    def arrange(self, view: TableView, dimensions: Sequence[str], *, as_lines: bool = True) -> Arrangement:
         first_style = memory_of(self.given[0]).styles if self.given else 0
-        return arrange(sheet, dimensions, on_one_axes=len(self.given) == 1, as_lines=as_lines, first_style=first_style)
+        return arrange(view, dimensions, on_one_axes=len(self.given) == 1, as_lines=as_lines, first_style=first_style)
 
     def open(
         self, panels: Sequence[Panel], *, size: tuple[float, float] | None = None, rows_below: int = 0

@@ -10,10 +10,10 @@ from matplotlib.ticker import MaxNLocator
 from survdb.common.arrays import Floats
 from survdb.output.plots.canvas import Canvas, memory_of, write_below
 from survdb.output.plots.panels import Panel, Series
-from survdb.output.plots.sheet import Quantity, Sheet
 from survdb.output.plots.style import INK, Style, extent, shortened
-from survdb.output.plots.traces import Trace, tracer
+from survdb.output.plots.traces import BandValues, Trace, tracer
 from survdb.output.plots.trends import shading
+from survdb.output.plots.view import Quantity, TableView
 
 _MOST_CENSORING_MARKS = 100
 _MOST_MARKERS = 30
@@ -41,31 +41,41 @@ class DrawnCurves:
     curves: list[DrawnCurve]
 
 
-def draw_curves(sheet: Sheet, canvas: Canvas, *, quantity: Quantity, measure: str, complement: bool = False) -> None:
+def draw_curves(
+    view: TableView,
+    canvas: Canvas,
+    *,
+    quantity: Quantity,
+    measure: str,
+    complement: bool = False,
+    bands: BandValues = "at end",
+) -> None:
     """With `complement`, one minus the column is drawn."""
-    scale = sheet.options.get("time_scale", "age" if sheet.metadata.command == "expectancy" else "followup")
-    arrangement = canvas.arrange(sheet, [name for name in sheet.dimensions if name != scale])
-    trace_of = tracer(sheet, quantity.column, scale)
+    scale = view.time.scale
+    arrangement = canvas.arrange(view, [name for name in view.dimensions if name != scale])
+    trace_of = tracer(view, quantity.column, bands, rises=measure in ("incidence", "cumhaz") and not complement)
     traces = [[trace_of(series.rows) for series in panel.series] for panel in arrangement.panels]
     if complement:
         traces = [[replace(trace, estimates=1 - trace.estimates[[0, 2, 1]]) for trace in each] for each in traces]
     every = [trace for each in traces for trace in each]
     first, last = min(trace.time[0] for trace in every), max(trace.time[-1] for trace in every)
-    counted = [_counted(sheet, panel, each) for panel, each in zip(arrangement.panels, traces, strict=True)]
+    counted = [_counted(view, panel, each) for panel, each in zip(arrangement.panels, traces, strict=True)]
     rows_below = max(map(len, counted))
-    given = sheet.options.get("given")
+    given = view.time.given
     ticks = _ticks(every, first, last, most=8 if len(traces) == 1 else 5)
     if given and first not in ticks:
         ticks = np.append(first, ticks[ticks - first > (last - first) / 12])
     opened = canvas.open(arrangement.panels, rows_below=rows_below + bool(rows_below))
-    canvas.label(sheet.scale_label(scale, sheet.time_unit), quantity.label, every_x=bool(rows_below))
+    canvas.label(view.scale_label(scale, view.time.unit), quantity.label, every_x=bool(rows_below))
     marks_censoring = all(len(trace.censored) <= _MOST_CENSORING_MARKS for trace in every)
     for (ax, panel), own, rows in zip(opened, traces, counted, strict=True):
         drawn = []
         for series, trace in zip(panel.series, own, strict=True):
             _draw_trace(ax, trace, series.style, len(own), marks_censoring)
             drawn.append(DrawnCurve(series.key, series.style, trace.time[0], trace.time[-1]))
-        memory_of(ax).curves = DrawnCurves(measure, scale, sheet.options.get("unit"), sheet.metadata.cause, drawn)
+        memory_of(ax).curves = DrawnCurves(
+            measure, scale, view.metadata.options.get("unit"), view.metadata.cause, drawn
+        )
         ax.set_xticks(ticks, [f"{round(tick, 3):.8g}" for tick in ticks])
         if rows:
             write_below(ax, [(None, "Number at risk")])
@@ -77,10 +87,10 @@ def draw_curves(sheet: Sheet, canvas: Canvas, *, quantity: Quantity, measure: st
     canvas.y_range(0, _highest(estimates, measure))
     canvas.legend_for(arrangement, marked=not every[0].stepped)
     if np.isfinite(estimates[1:]).any():
-        canvas.note(f"{'Bars' if _has_bars(every[0]) else 'Shading'}: {sheet.limits_name}.")
+        canvas.note(f"{'Bars' if _has_bars(every[0]) else 'Shading'}: {view.limits_name}.")
     canvas.note("Ticks mark censoring.", marks_censoring and any(len(trace.censored) for trace in every))
     canvas.note("Estimates are at the points; the lines only join them.", _has_bars(every[0]))
-    canvas.note("Suppressed values are left out.", sheet.flags("suppressed").any())
+    canvas.note("Suppressed values are left out.", view.flags("suppressed").any())
 
 
 def _highest(estimates: Floats, measure: str) -> float:
@@ -90,10 +100,10 @@ def _highest(estimates: Floats, measure: str) -> float:
     return {"cumhaz": highest, "incidence": min(highest, _CERTAIN)}.get(measure, _CERTAIN)
 
 
-def _counted(sheet: Sheet, panel: Panel, traces: Sequence[Trace]) -> list[tuple[str, str, Trace]]:
+def _counted(view: TableView, panel: Panel, traces: Sequence[Trace]) -> list[tuple[str, str, Trace]]:
     """A label, colour and trace for each row of numbers at risk. Causes share one."""
     rows: dict[tuple[str, ...], tuple[str, str, Trace]] = {}
-    cause = sheet.metadata.cause
+    cause = view.metadata.cause
 
     def people(series: Series) -> tuple[str, ...]:
         return tuple(label for name, label in series.key.items() if name != cause and name in varied)
@@ -102,7 +112,7 @@ def _counted(sheet: Sheet, panel: Panel, traces: Sequence[Trace]) -> list[tuple[
     for series, trace in zip(panel.series, traces, strict=True):
         label, colour = (", ".join(people(series)), INK) if cause else (series.label, series.style.colour)
         rows.setdefault(people(series), (shortened(label, 20), colour, trace))
-    return list(rows.values()) if sheet.has("at_risk") and len(rows) <= _MOST_ROWS_AT_RISK else []
+    return list(rows.values()) if view.has("at_risk") and len(rows) <= _MOST_ROWS_AT_RISK else []
 
 
 def _ticks(traces: Sequence[Trace], first: float, last: float, most: int) -> Floats:

@@ -12,7 +12,6 @@ from survdb.common.arrays import Floats
 from survdb.errors import SurvdbError
 from survdb.output.plots.canvas import POINTS_PER_INCH, Canvas
 from survdb.output.plots.panels import Panel
-from survdb.output.plots.sheet import Levels, Quantity, Sheet
 from survdb.output.plots.style import (
     AS_TEXT,
     COLOURS,
@@ -26,6 +25,7 @@ from survdb.output.plots.style import (
     shortened,
     tick_text,
 )
+from survdb.output.plots.view import Levels, Quantity, TableView
 from survdb.tables.grouping import Positions
 
 MOST_ROWS = 100
@@ -33,32 +33,34 @@ _INCHES_PER_ROW = 0.22
 _GAP = 12  # points between columns
 
 
-def draw_forest(sheet: Sheet, canvas: Canvas, *, quantity: Quantity, also_by: Sequence[str] = ()) -> None:
+def draw_forest(
+    view: TableView, canvas: Canvas, *, quantity: Quantity, also_by: Sequence[str] = (), note: str = ""
+) -> None:
     """`also_by` are the columns that tell rows apart, besides the strata and bands."""
-    is_reference = np.isnan(sheet.estimates(quantity.column)[1:]).all(axis=0)
-    is_reference &= sheet.numbers(quantity.column) == quantity.null
-    if "reference" in sheet.options and 1 < is_reference.sum() < len(is_reference):
+    is_reference = np.isnan(view.estimates(quantity.column)[1:]).all(axis=0)
+    is_reference &= view.numbers(quantity.column) == quantity.null
+    if view.exposure and 1 < is_reference.sum() < len(is_reference):
         # The axis names the reference, so a row for it in every group would say nothing.
-        sheet = sheet.only(~is_reference)
-    count = len(sheet.table)
+        view = view.only(~is_reference)
+    count = len(view.table)
     if count > MOST_ROWS:
         raise SurvdbError(
             f"A forest plot of {count:,} rows cannot be read; {MOST_ROWS} is the most. "
             "Use fewer strata or wider bands, or choose some with --where."
         )
-    names = sorted([*sheet.dimensions, *also_by], key=lambda name: name == sheet.options.get("exposure"))
-    levels = [sheet.levels(name) for name in names]
+    names = sorted([*view.dimensions, *also_by], key=lambda name: name == view.exposure)
+    levels = [view.levels(name) for name in names]
     # Terms stay in the order of their formula.
     order = np.lexsort([np.arange(count), *(each.index for each in levels[: len(levels) - len(also_by)][::-1])])
     columns = _label_columns(levels, order)
-    headings = [sheet.heading(name) for name in names] or [""]
+    headings = [view.heading(name) for name in names] or [""]
     widths = [max(map(_points, [heading, *labels])) + _GAP for heading, labels in zip(headings, columns, strict=True)]
-    estimates = sheet.estimates(quantity.column)[:, order]
+    estimates = view.estimates(quantity.column)[:, order]
     log = quantity.log and bool((estimates > 0).any())
     low, high = extent(estimates, log=log, null=quantity.null)
     if quantity.null is None and not log and not (estimates < 0).any():
         low = max(low, 0)
-    hidden, totals, unreliable = (sheet.flags(name)[order] for name in ("suppressed", "is_total", "unreliable"))
+    hidden, totals, unreliable = (view.flags(name)[order] for name in ("suppressed", "is_total", "unreliable"))
     texts = [_figures(each, quantity, bool(hidden[row])) for row, each in enumerate(estimates.T)]
     size = (4 + (sum(widths) + max(map(_points, texts))) / POINTS_PER_INCH, 1.3 + _INCHES_PER_ROW * count)
     ((ax, _),) = canvas.open([Panel("", [])], size=size)
@@ -84,14 +86,11 @@ def draw_forest(sheet: Sheet, canvas: Canvas, *, quantity: Quantity, also_by: Se
         _write_heading(ax, 0, -sum(widths[number:]), heading)
         for row, label in enumerate(labels if number < len(columns) - 1 else ()):
             _write(ax, (0, row), -sum(widths[number:]), label, gid="group")
-    _write_heading(ax, 1, _GAP, f"Estimate ({sheet.limits_name.partition(' ')[0]} CI)")
+    _write_heading(ax, 1, _GAP, f"Estimate ({view.limits_name.partition(' ')[0]} CI)")
     canvas.label(quantity.label + " (log scale)" * log, "")
-    if adjusted := sheet.options.get("adjust"):
-        exact = quantity.column == "ratio" and sheet.options["ci"] == "exact"
-        method = "conditional maximum likelihood" if exact else "Mantel–Haenszel"
-        canvas.note(f"Adjusted for {', '.join(adjusted).replace('followup', 'follow-up')} ({method}).")
+    canvas.note(note, note)
     canvas.note("An arrow is a limit beyond the axis.", any(line.get_gid() == "beyond" for line in ax.lines))
-    canvas.note(f"Hollow points: fewer than {sheet.options.get('unreliable')} events.", unreliable.any())
+    canvas.note(f"Hollow points: fewer than {view.metadata.unreliable_below} events.", unreliable.any())
 
 
 def _label_columns(levels: Sequence[Levels], order: Positions) -> list[list[str]]:

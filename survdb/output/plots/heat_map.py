@@ -9,24 +9,24 @@ from matplotlib.colors import LogNorm
 
 from survdb.common.arrays import Floats
 from survdb.output.plots.canvas import Canvas
-from survdb.output.plots.sheet import Flags, Quantity, Sheet
 from survdb.output.plots.style import AS_TEXT, FAINT, SMALL, log_ticks
 from survdb.output.plots.trends import time_axis
+from survdb.output.plots.view import Flags, Quantity, TableView
 
 _NO_EVENTS = "#D9D9D9"
 _MOST_VECTOR_CELLS = 2000
 
 
-def draw_heat_map(sheet: Sheet, canvas: Canvas, *, quantity: Quantity, across: str, up: str) -> None:
-    sheet = sheet.without_totals(across, up)
-    values, hidden = sheet.numbers(quantity.column), sheet.flags("suppressed")
-    x, y = sheet.drawn_edges(across), sheet.drawn_edges(up)
-    columns, rows = (np.searchsorted(edges, sheet.bands(name)[0] - 1e-9) for edges, name in ((x, across), (y, up)))
+def draw_heat_map(view: TableView, canvas: Canvas, *, quantity: Quantity, across: str, up: str) -> None:
+    view = view.without_totals(across, up)
+    values, hidden = view.numbers(quantity.column), view.flags("suppressed")
+    x, y = view.drawn_edges(across), view.drawn_edges(up)
+    columns, rows = (np.searchsorted(edges, view.bands(name)[0] - 1e-9) for edges, name in ((x, across), (y, up)))
     positive = values[values > 0]
     low, high = (positive.min(), positive.max()) if len(positive) else (1, 1)
     norm = LogNorm(low, high) if low < high else LogNorm(low / 2, high * 2)
-    others = [name for name in sheet.dimensions if name not in (across, up)]
-    panels = canvas.arrange(sheet, others, as_lines=False).panels
+    others = [name for name in view.dimensions if name not in (across, up)]
+    panels = canvas.arrange(view, others, as_lines=False).panels
     for ax, panel in canvas.open(panels, size=(5.6, 5) if len(panels) == 1 else (3.7, 4) if len(panels) < 5 else None):
         own = panel.series[0].rows
         grid = np.full((len(y) - 1, len(x) - 1), np.nan)
@@ -41,13 +41,13 @@ def draw_heat_map(sheet: Sheet, canvas: Canvas, *, quantity: Quantity, across: s
     bar.set_label(f"{quantity.label} (log scale)", fontsize=9, **AS_TEXT)
     bar.ax.tick_params(labelsize=SMALL)
     log_ticks(bar.ax.yaxis, *mesh.get_clim())
-    canvas.label(time_axis(canvas, sheet, across), sheet.scale_label(up))
+    canvas.label(time_axis(canvas, view, across), view.scale_label(up))
     canvas.note("Grey: no events.", (values == 0).any())
     canvas.note("Hatched: suppressed.", hidden.any())
     canvas.note("White: no person-time.", (np.isfinite(values) | hidden).sum() < len(panels) * grid.size)
     for name in (across, up):
-        if sheet.metadata.edges[name][-1] is None:
-            canvas.note(f"The last band of {name} is open: {sheet.open_band(name)}.")
+        if view.metadata.edges[name][-1] is None:
+            canvas.note(f"The last band of {name} is open: {view.open_band(name)}.")
 
 
 def _cover(ax: Axes, x: Floats, y: Floats, cells: Flags, **settings: Any) -> None:

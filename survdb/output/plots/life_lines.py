@@ -1,24 +1,28 @@
 """A Lexis diagram: one diagonal line for each spell in a sample."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 from matplotlib.collections import LineCollection
 
+from survdb.common.metadata import Edge
 from survdb.output.plots.canvas import Canvas
-from survdb.output.plots.sheet import Sheet
 from survdb.output.plots.style import GRID, extent
 from survdb.output.plots.trends import time_axis
+from survdb.output.plots.view import TableView
 from survdb.tables.layout import in_years
 
 _MOST_GRID_LINES = 40
 _SLIVER = 3.2
 
 
-def draw_life_lines(sheet: Sheet, canvas: Canvas) -> None:
-    scale, died = sheet.options["time_scale"], sheet.flags("event_at_exit")
-    x, y = (np.array([sheet.numbers(f"{name}_at_{end}") for end in ("entry", "exit")]) for name in ("period", "time"))
-    arrangement = canvas.arrange(sheet, sheet.metadata.strata)
+def draw_spells(
+    view: TableView, canvas: Canvas, *, scale: str, grid: Mapping[str, Sequence[Edge]], spells_in_all: int
+) -> None:
+    died = view.flags("event_at_exit")
+    x, y = (np.array([view.numbers(f"{name}_at_{end}") for end in ("entry", "exit")]) for name in ("period", "time"))
+    arrangement = canvas.arrange(view, view.metadata.strata)
     across, up = (extent(each.reshape(1, -1), log=False) for each in (x, y))
     up = (max(up[0], min(y.min(), 0)), up[1])
     # A year is as long on one axis as on the other, unless that would leave only a sliver.
@@ -33,13 +37,12 @@ def draw_life_lines(sheet: Sheet, canvas: Canvas) -> None:
             ended = rows[died[rows]]
             ax.plot(x[1, ended], y[1, ended], linestyle="none", gid="events", **style.points)
         for name, rule in (("period", ax.axvline), (scale, ax.axhline)):
-            edges = in_years(sheet.options["grid"].get(name, ()))
+            edges = in_years(grid.get(name, ()))
             for edge in edges[np.isfinite(edges)] if len(edges) <= _MOST_GRID_LINES else ():
                 rule(edge, color=GRID, linewidth=0.6, zorder=0, gid="grid")
         ax.set(xlim=across, ylim=up, aspect="equal" if shape == drawn_shape else "auto")
-    canvas.label(time_axis(canvas, sheet, "period"), sheet.scale_label(scale))
+    canvas.label(time_axis(canvas, view, "period"), view.scale_label(scale))
     solid = [(label, replace(style, dashes="-")) for label, style in arrangement.legend]
     canvas.legend_for(replace(arrangement, legend=solid), marked=True, crowded=True)
-    spells_in_all = sheet.options["spells"]
     canvas.note(f"A random {len(died):,} of {spells_in_all:,} spells.", len(died) < spells_in_all)
     canvas.note("A point is an event.")

@@ -4,22 +4,22 @@ import numpy as np
 
 from survdb.estimators.poisson import normal_quantile, supported_counts
 from survdb.output.plots.canvas import Canvas, write_below
-from survdb.output.plots.sheet import Quantity, Sheet
 from survdb.output.plots.style import FAINT, interval_text
+from survdb.output.plots.view import Quantity, TableView
 
 _POINTS = 150
 # How far down the curves go, as a multiple of the fall at the ends of the supported range.
 _DEPTH = 2.5
 
 
-def draw_likelihood(sheet: Sheet, canvas: Canvas, *, quantity: Quantity) -> None:
-    canvas.note("Suppressed values are left out.", sheet.flags("suppressed").any())
-    sheet = sheet.only(np.isfinite(sheet.numbers(quantity.column)))
-    level, events = sheet.options["level"], sheet.numbers("events")
-    time = sheet.numbers("person_years") / sheet.options["per"]
+def draw_likelihood(view: TableView, canvas: Canvas, *, quantity: Quantity) -> None:
+    canvas.note("Suppressed values are left out.", view.flags("suppressed").any())
+    view = view.only(np.isfinite(view.numbers(quantity.column)))
+    level, events = view.metadata.level or 0.95, view.numbers("events")
+    time = view.numbers("person_years") / (view.metadata.per or 1)
     drop = normal_quantile(level) ** 2 / 2
     supported, drawn = (np.array(supported_counts(events, fall)) for fall in (drop, _DEPTH * drop))
-    arrangement = canvas.arrange(sheet, sheet.dimensions)
+    arrangement = canvas.arrange(view, view.dimensions)
     opened = canvas.open(arrangement.panels, rows_below=max(len(panel.series) for panel in arrangement.panels))
     canvas.label(quantity.label, "Log likelihood ratio", every_x=True)
     for ax, panel in opened:

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from survdb.errors import SurvdbError, listing
-from survdb.output.plots.sheet import Levels, Sheet
 from survdb.output.plots.style import COLOURS, TOTAL_STYLE, Style, graded_style, nth_style, shortened
+from survdb.output.plots.view import Levels, TableView
 from survdb.tables.grouping import Positions
 
 _MOST_PANELS = 56
@@ -37,15 +37,15 @@ class Arrangement:
 
 
 def arrange(
-    sheet: Sheet, dimensions: Sequence[str], *, on_one_axes: bool, as_lines: bool = True, first_style: int = 0
+    view: TableView, dimensions: Sequence[str], *, on_one_axes: bool, as_lines: bool = True, first_style: int = 0
 ) -> Arrangement:
     """One dimension tells lines apart and the others make small multiples, unless all must go on one axes."""
-    levels = {name: sheet.levels(name) for name in dimensions}
+    levels = {name: view.levels(name) for name in dimensions}
     varied = [name for name in dimensions if len(levels[name].labels) > 1]
-    by_line = [] if not as_lines else varied if on_one_axes else _line_dimension(sheet, varied, levels)
+    by_line = [] if not as_lines else varied if on_one_axes else _line_dimension(view, varied, levels)
     by_panel = [name for name in dimensions if name not in by_line]
-    line_index, line_first = _combined(sheet, [levels[name] for name in by_line])
-    panel_index, panel_first = _combined(sheet, [levels[name] for name in by_panel])
+    line_index, line_first = _combined(view, [levels[name] for name in by_line])
+    panel_index, panel_first = _combined(view, [levels[name] for name in by_panel])
     if len(panel_first) > _MOST_PANELS:
         raise SurvdbError(
             f"The picture would have {len(panel_first):,} panels, by {listing(by_panel)}, and {_MOST_PANELS} is the "
@@ -63,7 +63,7 @@ def arrange(
     def style(line: int) -> Style:
         if by_line and all(levels[name].index[line_first[line]] == levels[name].total for name in by_line):
             return TOTAL_STYLE
-        graded = len(by_line) == 1 and by_line[0] in sheet.metadata.edges and len(line_first) > 3
+        graded = len(by_line) == 1 and by_line[0] in view.metadata.edges and len(line_first) > 3
         return graded_style(line, len(line_first)) if graded else nth_style(first_style + line)
 
     legend = [(shortened(", ".join(key(row, by_line).values())), style(line)) for line, row in enumerate(line_first)]
@@ -72,23 +72,23 @@ def arrange(
         rows = np.flatnonzero(panel_index == number)
         lines = ((line, rows[line_index[rows] == line]) for line in np.unique(line_index[rows]))
         series = [Series(own, key(own[0], dimensions), *legend[line]) for line, own in lines]
-        title = ", ".join(f"{sheet.heading(name)}: {shortened(label)}" for name, label in key(first, by_panel).items())
+        title = ", ".join(f"{view.heading(name)}: {shortened(label)}" for name, label in key(first, by_panel).items())
         panels.append(Panel(title, series))
-    return Arrangement(panels, shortened(", ".join(map(sheet.heading, by_line))), legend if by_line else [])
+    return Arrangement(panels, shortened(", ".join(map(view.heading, by_line))), legend if by_line else [])
 
 
-def _line_dimension(sheet: Sheet, varied: Sequence[str], levels: Mapping[str, Levels]) -> list[str]:
+def _line_dimension(view: TableView, varied: Sequence[str], levels: Mapping[str, Levels]) -> list[str]:
     """The last that has few enough levels. Causes come first, as they share their people."""
-    for name in sorted(varied, key=lambda name: (name != sheet.metadata.cause, -varied.index(name))):
-        most = _MOST_BANDS_AS_LINES if name in sheet.metadata.edges else len(COLOURS)
+    for name in sorted(varied, key=lambda name: (name != view.metadata.cause, -varied.index(name))):
+        most = _MOST_BANDS_AS_LINES if name in view.metadata.edges else len(COLOURS)
         if len(levels[name].labels) - (levels[name].total is not None) <= most:
             return [name]
     return []
 
 
-def _combined(sheet: Sheet, dimensions: Sequence[Levels]) -> tuple[Positions, Positions]:
+def _combined(view: TableView, dimensions: Sequence[Levels]) -> tuple[Positions, Positions]:
     """The combination of levels that each row has, and the first row of each."""
-    index = np.zeros(len(sheet.table), dtype=np.intp)
+    index = np.zeros(len(view.table), dtype=np.intp)
     for levels in dimensions:
         index = np.unique(index * len(levels.labels) + levels.index, return_inverse=True)[1]
     return index, np.unique(index, return_index=True)[1]

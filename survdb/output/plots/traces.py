@@ -2,18 +2,22 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 
 from survdb.common.arrays import Floats
-from survdb.output.plots.sheet import Sheet
+from survdb.output.plots.view import TableView
 from survdb.tables.grouping import Positions
 
 # Finer than the dots of a printed figure.
 _STRETCHES = 3000
 _WIDEST_STEP_YEARS = 0.26
 _SAME_TIME = 1e-8
-_RISING = ("cumhaz", "incidence", "risk")
+
+# Where the value in a row of bands stands: at the band's start; at its end; at its end, with nothing known before
+# that; or at its end, as a step of a curve that runs from the start of follow-up even if the bands do not.
+BandValues = Literal["at start", "at end", "only at end", "steps"]
 
 
 @dataclass(frozen=True)
@@ -26,43 +30,44 @@ class Trace:
     censored: Floats = field(default_factory=lambda: np.empty(0))
 
 
-def tracer(sheet: Sheet, column: str, scale: str) -> Callable[[Positions], Trace]:
+def tracer(view: TableView, column: str, bands: BandValues, *, rises: bool) -> Callable[[Positions], Trace]:
     """A function from the rows of a curve, in order of time, to its trace."""
-    estimates, at_risk = sheet.estimates(column), sheet.numbers("at_risk")
-    origin = np.array([[0.0 if column in _RISING else 1.0]] * 3)
+    estimates, at_risk = view.estimates(column), view.numbers("at_risk")
+    origin = np.array([[0.0 if rises else 1.0]] * 3)
     if np.isnan(estimates[1:]).all():
         origin[1:] = np.nan
-    if sheet.has("time"):
-        return _at_times(sheet, estimates, origin, scale)
-    lower, upper = sheet.bands(scale)
+    if view.has("time"):
+        return _at_times(view, estimates, origin)
+    lower, upper = view.bands(view.time.scale)
 
     def from_bands(rows: Positions) -> Trace:
         counts = _looked_up(lower[rows], at_risk[rows])
-        if column == "lx":
-            return Trace(lower[rows], estimates[:, rows] / sheet.options["radix"], counts)
+        if bands == "at start":
+            return Trace(lower[rows], estimates[:, rows], counts)
         ended = rows[np.isfinite(upper[rows])]
         time, values = np.append(lower[rows[0]], upper[ended]), np.hstack([origin, estimates[:, ended]])
-        if sheet.metadata.command != "net":
-            return Trace(time, values, counts, sampled=sheet.metadata.command == "risk")
+        if bands != "steps":
+            return Trace(time, values, counts, sampled=bands == "only at end")
         # Bands that start late still give survival from the start of follow-up.
-        if time[0] > sheet.options.get("given", 0):
+        if time[0] > (view.time.given or 0):
             values[:, 0] = np.nan
         return Trace(time, values, counts, stepped=bool(np.diff(time).max() <= _WIDEST_STEP_YEARS))
 
     return from_bands
 
 
-def _at_times(sheet: Sheet, estimates: Floats, origin: Floats, scale: str) -> Callable[[Positions], Trace]:
-    times, at_risk, censored = (sheet.numbers(name) for name in ("time", "at_risk", "censored"))
-    leaving = censored + sheet.numbers("events") + np.nan_to_num(sheet.numbers("competing_events"))
-    staying = at_risk + sheet.numbers("entered") - leaving
+def _at_times(view: TableView, estimates: Floats, origin: Floats) -> Callable[[Positions], Trace]:
+    scale, given = view.time.scale, view.time.given
+    times, at_risk, censored = (view.numbers(name) for name in ("time", "at_risk", "censored"))
+    leaving = censored + view.numbers("events") + np.nan_to_num(view.numbers("competing_events"))
+    staying = at_risk + view.numbers("entered") - leaving
 
     def from_times(rows: Positions) -> Trace:
-        time, values, sampled = times[rows], estimates[:, rows], "at" in sheet.options
-        start = sheet.options.get("given", None if scale == "period" else 0.0)
+        time, values, sampled = times[rows], estimates[:, rows], view.time.at is not None
+        start = given if given is not None or scale == "period" else 0.0
         # With delayed entry, a curve starts with its first person.
         if start is None or (not sampled and at_risk[rows[0]] == 0) or (sampled and scale != "followup"):
-            start = time[0] if "given" not in sheet.options else start
+            start = time[0] if given is None else given
         if sampled:
             counts = _looked_up(time, at_risk[rows])
             if start < time[0]:

@@ -9,8 +9,8 @@ from matplotlib.ticker import MaxNLocator
 
 from survdb.common.arrays import Floats
 from survdb.output.plots.canvas import Canvas
-from survdb.output.plots.sheet import Flags, Quantity, Sheet
 from survdb.output.plots.style import FAINT, Style, extent
+from survdb.output.plots.view import Flags, Quantity, TableView
 from survdb.tables.layout import in_years
 
 _MOST_MARKERS = 40
@@ -18,16 +18,16 @@ _MOST_SHADED = 8
 _LONGEST_DATED_YEARS = 4
 
 
-def draw_trend(sheet: Sheet, canvas: Canvas, *, quantity: Quantity, scale: str, at_start: bool = False) -> None:
+def draw_trend(view: TableView, canvas: Canvas, *, quantity: Quantity, scale: str, at_start: bool = False) -> None:
     """Each estimate stands at the middle of its band, or `at_start`. A line joins only bands that touch."""
-    sheet = sheet.without_totals(scale)
-    estimates, observed = sheet.estimates(quantity.column), sheet.numbers("observed_rate")
-    (lower, upper), edges = sheet.bands(scale), sheet.drawn_edges(scale)
+    view = view.without_totals(scale)
+    estimates, observed = view.estimates(quantity.column), view.numbers("observed_rate")
+    (lower, upper), edges = view.bands(scale), view.drawn_edges(scale)
     is_open = np.isinf(upper) & (not at_start)
     x = lower if at_start else (lower + np.minimum(upper, edges[-1])) / 2
     log = quantity.log and bool((estimates[0] > 0).any())
-    arrangement = canvas.arrange(sheet, [name for name in sheet.dimensions if name != scale])
-    shaded, modelled = len(arrangement.legend) <= _MOST_SHADED, sheet.has("observed_rate")
+    arrangement = canvas.arrange(view, [name for name in view.dimensions if name != scale])
+    shaded, modelled = len(arrangement.legend) <= _MOST_SHADED, view.has("observed_rate")
     if log:
         # The limits of a zero have no foot on a log scale, and would flood the picture.
         estimates[1:, estimates[0] == 0] = np.nan
@@ -37,7 +37,7 @@ def draw_trend(sheet: Sheet, canvas: Canvas, *, quantity: Quantity, scale: str, 
     if log and (np.where(modelled, observed, estimates[0]) == 0).any():
         # The marks of zeros go below every value, or one would read as an SMR of about 1.
         low /= (high / low) ** 0.07
-    unreliable = sheet.flags("unreliable")
+    unreliable = view.flags("unreliable")
     for ax, panel in canvas.open(arrangement.panels):
         if quantity.null is not None:
             ax.axhline(quantity.null, color=FAINT, linewidth=0.8)
@@ -63,24 +63,24 @@ def draw_trend(sheet: Sheet, canvas: Canvas, *, quantity: Quantity, scale: str, 
     margin = (0.02 * (last - first) or 0.5) * at_start
     canvas.x_range(first - margin, last + margin)
     canvas.y_range(low, high, log=log)
-    canvas.label(time_axis(canvas, sheet, scale), quantity.label + " (log scale)" * log)
+    canvas.label(time_axis(canvas, view, scale), quantity.label + " (log scale)" * log)
     canvas.legend_for(arrangement, marked=True)
     canvas.note("Lines are the fitted model, and points the observed rates.", modelled)
     if np.isfinite(estimates[1:]).any():
-        canvas.note(f"Shading: {sheet.limits_name}." if shaded else "The lines are too many to show their limits.")
+        canvas.note(f"Shading: {view.limits_name}." if shaded else "The lines are too many to show their limits.")
     if (is_open & np.isfinite(estimates[0])).any():
-        canvas.note(f"The last point is the open band, {sheet.open_band(scale)}.")
+        canvas.note(f"The last point is the open band, {view.open_band(scale)}.")
     if (unreliable & np.isfinite(estimates[0])).any():
         canvas.note(
-            f"Hollow points{' before it' * bool(is_open.any())}: fewer than {sheet.options['unreliable']} events."
+            f"Hollow points{' before it' * bool(is_open.any())}: fewer than {view.metadata.unreliable_below} events."
         )
-    canvas.note("Suppressed values are left out.", sheet.flags("suppressed").any())
+    canvas.note("Suppressed values are left out.", view.flags("suppressed").any())
 
 
-def time_axis(canvas: Canvas, sheet: Sheet, scale: str) -> str:
+def time_axis(canvas: Canvas, view: TableView, scale: str) -> str:
     """Tick the x axes in round years, or in dates where the periods are short. Returns their label."""
     low, high = canvas.axes[0].get_xlim()
-    dates = [edge for edge in sheet.metadata.edges.get(scale, ()) if isinstance(edge, datetime.date)]
+    dates = [edge for edge in view.metadata.edges.get(scale, ()) if isinstance(edge, datetime.date)]
     dated = [(x, str(date)) for x, date in zip(in_years(dates), dates, strict=True) if low - 1e-9 <= x <= high + 1e-9]
     if dated and high - low < _LONGEST_DATED_YEARS:
         every = -(-len(dated) // (5 if len(canvas.axes) == 1 else 3))
@@ -91,7 +91,7 @@ def time_axis(canvas: Canvas, sheet: Sheet, scale: str) -> str:
         bins: Any = "auto" if len(canvas.axes) == 1 else 5
         ax.xaxis.set_major_locator(MaxNLocator(bins, steps=[1, 2, 5, 10], integer=high - low >= 3))
         ax.xaxis.set_major_formatter("{x:.8g}")
-    return sheet.scale_label(scale, sheet.time_unit)
+    return view.scale_label(scale, view.time.unit)
 
 
 def shading(style: Style, lines: int) -> dict[str, Any]:

@@ -8,8 +8,8 @@ from survdb.engine.opening import open_extract
 from survdb.engine.person_time import dates
 from survdb.engine.person_time.scales import choose_scales
 from survdb.engine.person_time.tabulate import tabulate
+from survdb.engine.spells.roles import define_study
 from survdb.errors import SurvdbError
-from survdb.population import Population, study_of
 from survdb.tables.counts.bands import Band, all_edges
 from survdb.tables.counts.sheet import Sheet
 from survdb.tables.counts.tally import Tally, read_tally
@@ -26,7 +26,7 @@ def tally_cases(sheet: Sheet, birth: str | None, event_date: str, strata: Sequen
     periods = people.scales["period"].known if "period" in people.scales else []
     ages = all_edges("age", [Band(0.0, None), *people.scales["age"].known]) if "age" in people.scales else None
     try:
-        cases = Population(
+        study = define_study(
             sheet.extract,
             birth=birth,
             entry=event_date,
@@ -38,7 +38,6 @@ def tally_cases(sheet: Sheet, birth: str | None, event_date: str, strata: Sequen
             overlaps="keep",  # one person may have two tumours on one day
             rejects=sheet.rejects,
         )
-        study = study_of(cases)
         scales = choose_scales(study, _breaks(ages), _breaks(all_edges("period", periods + _YEARS)), None, None)
         table, metadata = tabulate(study, scales, by=strata)
     except SurvdbError as error:

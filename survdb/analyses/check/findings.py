@@ -1,0 +1,190 @@
+"""The data-quality report of an extract."""
+
+import datetime
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from survdb.analyses.check.heaping import find_heaps
+from survdb.analyses.check.report import CheckReport
+from survdb.analyses.input_options import HISTORY, SELECTION, SPELLS
+from survdb.analyses.sources import Files
+from survdb.common.names import match_column
+from survdb.database.templates import literal, quote, step
+from survdb.engine.row_validator import Failure
+from survdb.engine.spells.checks import UNKNOWN_EVENT, Check
+from survdb.engine.spells.overlaps import has_repeated_ids, overlapping_sql
+from survdb.engine.spells.spells import Spells, raw_spells
+from survdb.engine.spells.study import Study
+from survdb.readers.extract import Extract, Rows
+from survdb.readers.hdss import looks_like_history
+
+IMPLAUSIBLE_AGE = 110
+
+_MOST_CODES = 12
+_MOST_HEAPS = 5
+_KINDS_OF_DATE = ("birth", "entry", "event", "censoring")  # as numbered in sql/check/calendar_days.sql
+_NO_EVENT = "__no_event"
+
+
+def check(study: Study) -> CheckReport:
+    """How each column was read, the impossible rows, and what is possible but doubtful. Bad rows do not stop it."""
+    study.extract.require_local("check")
+    notes = []
+    if not study.event and not study.event_date:
+        notes.append("No column says who had the event, so events were not checked. Name it with --event.")
+        spells = raw_spells(
+            replace(study, event=_NO_EVENT, define={**study.define, _NO_EVENT: "FALSE"}), keep=study.columns
+        )
+    else:
+        spells = raw_spells(study, keep=study.columns)
+    failures = spells.sieve.failures()
+    if study.rejects:
+        spells.sieve.write_rejects(study.rejects, study.columns)
+    impossible = [each for each in failures if not each.is_asked_for]
+    rows_read, columns = _columns(study.extract, spells.rows, study.columns, _roles(study))
+    usable, events, doubts = _doubts(spells)
+    if not study.id:
+        notes.append("With no --id, duplicate and overlapping spells were not looked for.")
+    return CheckReport(
+        {
+            "input": dict(study.extract.facts),
+            "rows": {
+                "read": rows_read,
+                "usable": usable,
+                "impossible": sum(each.rows for each in impossible),
+                "left_out": sum(each.rows for each in failures if each not in impossible),
+            },
+            "events": events,
+            "columns": columns,
+            "event_codes": _event_codes(spells) if study.event else [],
+            "impossible": [_finding(each, study) for each in impossible],
+            "doubtful": [_finding(each, study) for each in doubts],
+            "heaping": _heaping(spells) if spells.clock.dated else [],
+            "notes": [*spells.notes, *notes],
+        }
+    )
+
+
+def check_files(files: Files) -> CheckReport:
+    """A first look at a file needs no options: without them, and without a column `exit`, it shows the columns."""
+    extract = files.extract
+    has_spells = match_column("exit", extract.columns) or looks_like_history(extract.columns)
+    if has_spells or files.given.among(SPELLS, HISTORY, SELECTION):
+        return check(files.study)
+    return check_columns(extract, "Rows were not checked. Name their columns with --entry, --exit and --event.")
+
+
+def check_columns(extract: Extract, note: str) -> CheckReport:
+    """The report on an input whose rows are not known to be spells."""
+    rows_read, columns = _columns(extract, extract.read(extract.columns), extract.columns, {})
+    return CheckReport({"input": dict(extract.facts), "rows": {"read": rows_read}, "columns": columns, "notes": [note]})
+
+
+def _roles(study: Study) -> dict[str, str]:
+    named = [(study.id, "id"), (study.event, "event"), (study.origin, "origin"), (study.birth, "birth")]
+    named += [(study.entry, "entry"), *((name, "exit") for name in study.exits), (study.event_date, "event date")]
+    return {name: role for name, role in named if name}
+
+
+def _columns(
+    extract: Extract, rows: Rows, names: Sequence[str], roles: Mapping[str, str]
+) -> tuple[int, list[dict[str, Any]]]:
+    types = extract.db.types(rows.sql)
+    times = [name for name in names if roles.get(name) not in (None, "id", "event")]
+    # The range of any other column could be somebody's name or number.
+    ranged = {name: quote(name) for name in times}
+    ranged |= {name: f"CAST({quote(name)} AS VARCHAR)" for name in names if types[name] in ("DATE", "TIMESTAMP")}
+    sql = step(
+        "check/columns",
+        rows=rows.sql,
+        columns=[{"name": quote(name), "ranged": ranged.get(name, "NULL")} for name in names],
+    )
+    rows_read, *figures = extract.db.rows(sql)[0]
+    return rows_read, [
+        {
+            "name": name,
+            "role": roles.get(name),
+            "type": types[name],
+            "reading": rows.readings.get(name),
+            "missing": missing,
+            "first": _plain(first),
+            "last": _plain(last),
+        }
+        for name, missing, first, last in zip(names, figures[::3], figures[1::3], figures[2::3], strict=True)
+    ]
+
+
+def _plain(time: Any) -> str | float | None:
+    if time is None or isinstance(time, str | int):
+        return time
+    return float(time) if math.isfinite(time) else str(time)
+
+
+def _event_codes(spells: Spells) -> list[dict[str, Any]]:
+    sql = step("check/event_codes", records=spells.records, where=spells.study.where, most=_MOST_CODES + 1)
+    codes = [{"code": code, "is_event": flag, "rows": rows} for code, flag, rows in spells.db.rows(sql)]
+    # So many values are no codes, and may identify people.
+    return codes if len(codes) <= _MOST_CODES else []
+
+
+def _doubts(spells: Spells) -> tuple[int, int, list[Failure]]:
+    """The numbers of spells and of events, and the doubts that some spells raise. Here `passes` raises one."""
+    study, clock, sql = spells.study, spells.clock, spells.sql
+    doubts = []
+    if study.id:
+        doubts.append(Check("missing id", "id IS NULL", advice="Overlaps of these spells cannot be seen."))
+    if study.id and has_repeated_ids(spells, study.id):
+        sql = step("check/histories", overlapping=overlapping_sql(sql), birth=study.birth)
+        advice = "Other commands need --overlaps merge or --overlaps keep."
+        doubts += [
+            Check("duplicate spell of an id", "is_repeat", advice=advice),
+            Check("overlaps an earlier spell of its id", "begins_inside AND NOT is_repeat", advice=advice),
+            Check(
+                "time after an event of its id",
+                "id IS NOT NULL AND exit > first_event",
+                advice="That is wrong if the event is a death, but it counts in every table.",
+            ),
+        ]
+        if study.birth:
+            doubts.append(Check("birth differs within its id", "id IS NOT NULL AND birth > first_birth"))
+    if study.birth:
+        ticks = math.ceil(IMPLAUSIBLE_AGE * clock.ticks_per_year)
+        advice = "A death may be missing, or a birth may be in the wrong century."
+        doubts.append(Check(f"age past {IMPLAUSIBLE_AGE}", f"CAST(exit - birth AS BIGINT) > {ticks}", advice=advice))
+    if study.entry and clock.unit == "years":
+        today = literal(clock.constant(datetime.date.today(), "today"))
+        advice = "If it is a placeholder, give the end of follow-up with --end."
+        doubts.append(Check("exit in the future", f"exit > {today}", advice=advice))
+    doubts.append(Check("exit on entry", "exit = entry", advice="Its event counts, with no time."))
+    usable, events, *figures = study.db.rows(
+        step("check/doubts", spells=sql, doubts=[{"sql": each.passes} for each in doubts])
+    )[0]
+    found = zip(doubts, figures[::2], figures[1::2], strict=True)
+    return usable, events, [Failure(doubt, rows, tuple(first)) for doubt, rows, first in found if rows]
+
+
+def _finding(failure: Failure, study: Study) -> dict[str, Any]:
+    advice = failure.check.advice
+    if failure.check.reason == UNKNOWN_EVENT:
+        advice = f"Name the values that mean an event: --event {study.event}=V1,V2."
+    return {
+        "kind": failure.check.reason,
+        "rows": failure.rows,
+        "first": [{"file": file, "row": row} for file, row in failure.first],
+        "advice": advice or None,
+    }
+
+
+def _heaping(spells: Spells) -> list[dict[str, Any]]:
+    counts: dict[int, dict[tuple[int, int], int]] = {}
+    for kind, month, day, rows in spells.db.rows(
+        step("check/calendar_days", spells=spells.sql, birth=spells.study.birth)
+    ):
+        counts.setdefault(kind, {})[month, day] = rows
+    return [
+        {"dates": _KINDS_OF_DATE[kind], "day": heap.day, "rows": heap.rows, "expected": round(heap.expected, 1)}
+        for kind, days in counts.items()
+        for heap in find_heaps(days)[:_MOST_HEAPS]
+    ]

@@ -1,0 +1,148 @@
+"""The risk sets of each stratum of a cohort, which all the tables of `curve` are made from."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import ArrayLike
+
+from survdb.common.arrays import with_columns
+from survdb.common.metadata import TableMetadata
+from survdb.engine.person_time.breaks import only_time
+from survdb.engine.risk_sets.tally import each_group, nobody_left, tally
+from survdb.engine.risk_sets.timeline import Timeline, TimesSpec, find_origins
+from survdb.engine.spells.accounting import account
+from survdb.engine.spells.overlaps import build_spells
+from survdb.engine.spells.study import Study
+from survdb.errors import SurvdbError, counted
+from survdb.estimators.risk_sets import RiskSets, risk_sets
+from survdb.estimators.survival import Survival, kaplan_meier, survival_from_hazard
+from survdb.tables.blocks import no_events_note, stack, study_options
+from survdb.tables.grouping import take
+
+
+@dataclass(frozen=True)
+class Estimation:
+    method: str
+    variance: str
+    ci: str
+    level: float
+
+
+@dataclass(frozen=True)
+class Curves:
+    strata: pa.Table
+    causes: pa.Table | None
+    sets: list[RiskSets]  # one for each stratum, from `start` on
+    timeline: Timeline
+    start: float
+    estimation: Estimation
+    metadata: TableMetadata
+
+    @cached_property
+    def survivals(self) -> list[Survival]:
+        if self.estimation.method == "kaplan-meier":
+            return [kaplan_meier(each.at_risk, each.events) for each in self.sets]
+        return [survival_from_hazard(each.at_risk, each.events, self.estimation.variance) for each in self.sets]
+
+    def known_until(self, stratum: int) -> float:
+        """A curve ends with its follow-up, unless it has fallen to zero."""
+        sets = self.sets[stratum]
+        if not len(sets):
+            return -np.inf
+        return np.inf if self.survivals[stratum].value[-1] == 0 else float(sets.time[-1]) + self.timeline.slack
+
+    def check_times(self, times: Sequence[float], option: str) -> None:
+        # Calendar time has no zero: its curves are 1 until the first entry.
+        if times[0] < self.start and (not self.timeline.is_period or "given" in self.metadata.options):
+            raise SurvdbError(f"{option} {times[0]:g} is before the curve starts, at {self.start:g}. Give later times.")
+
+    def table(self, blocks: Sequence[Mapping[str, ArrayLike]]) -> pa.Table:
+        """Stack a block of rows for each stratum, or for each stratum and cause, behind their keys."""
+        if self.causes is None:
+            return stack(self.strata, blocks)
+        stratum, cause = np.divmod(np.arange(len(blocks)), len(self.causes))
+        name = self.causes.column_names[0]
+        keys = take(self.strata, stratum, self.strata.column_names)
+        return stack(with_columns(keys, {name: take(self.causes, cause, [name])[name]}), blocks)
+
+
+def fit_curves(
+    study: Study,
+    *,
+    by: Sequence[str],
+    cause: str | None,
+    time_scale: str,
+    given: TimesSpec | None,
+    estimation: Estimation,
+) -> Curves:
+    if cause in by:
+        raise SurvdbError(f"{cause!r} cannot be both --cause and --by: causes share a risk set, strata divide it.")
+    spells = build_spells(study, by=by, origins=find_origins(study, time_scale), cause=cause)
+    timeline = Timeline(spells.clock, time_scale == "period")
+    condition = None if given is None else only_time(timeline.parse(given, "--given"), "--given")
+    counts = tally(spells)
+    accounting = account(spells, counts.spell_count)
+    if not counts.spell_count:
+        raise nobody_left(accounting.lines())
+    if counts.causes is not None and not len(counts.causes):
+        raise SurvdbError(f"--cause {cause}: there are no events, and so no causes. Check --event.")
+
+    earliest = float(counts.changes["time"].min())
+    has_zero = not timeline.is_period or (earliest >= 0 and not timeline.is_calendar)
+    causes = 0 if counts.causes is None else len(counts.causes)
+    whole = [
+        risk_sets(**changes, causes=causes, has_zero=has_zero)
+        for changes in each_group(counts.changes, "stratum", len(counts.strata))
+    ]
+    if condition is None:
+        start = earliest if timeline.is_period else 0.0
+        kept = [each.time >= start for each in whole]
+    else:
+        start = timeline.ticks(condition)
+        kept = [timeline.times(each.time) > condition + timeline.tolerance for each in whole]
+    sets = [
+        each.rows(rows & (each.events + each.censored + each.entered > 0))
+        for each, rows in zip(whole, kept, strict=True)
+    ]
+    if not any(map(len, sets)):
+        raise nobody_left(["Every spell has no length or ends before the curve starts: check --given and the origin."])
+
+    per_year = float(spells.clock.ticks_per_year)
+    ticks = sum(float(each.time_at_risk(each.time[0]).sum()) for each in whole)
+    events = int(counts.changes["events"].sum())
+    accounting = replace(
+        accounting,
+        events=events,
+        person_years=ticks / per_year,
+        events_off_table=events - sum(int(each.events.sum()) for each in sets),
+        person_years_off_table=sum(_time_before(each, start) for each in whole) / per_year,
+    )
+    options = study_options(spells) | {"time_scale": time_scale} | ({} if condition is None else {"given": condition})
+    notes = (*spells.notes, *no_events_note(study, events), *_instant_notes(whole))
+    keys = (*by, cause) if cause else tuple(by)
+    return Curves(
+        counts.strata,
+        counts.causes,
+        [replace(each, time=timeline.times(each.time)) for each in sets],
+        timeline,
+        float(timeline.times(np.array([start]))[0]) if condition is None else condition,
+        estimation,
+        TableMetadata("curve", keys, cause=cause, options=options, notes=notes, accounting=accounting),
+    )
+
+
+def _time_before(sets: RiskSets, start: float) -> float:
+    cut = np.minimum(sets.time, start)
+    return float((sets.exposed * np.diff(cut, prepend=cut[0])).sum())
+
+
+def _instant_notes(sets: Sequence[RiskSets]) -> list[str]:
+    notes = []
+    if events := sum(int(each.instant_events.sum()) for each in sets):
+        notes.append(f"{counted(events, 'event')} came at the moment of entry; each person is at risk for that moment.")
+    if censored := sum(int(each.instant_censored.sum()) for each in sets):
+        notes.append(f"Never at risk, with neither time nor an event: {counted(censored, 'spell')}.")
+    return notes

@@ -1,1 +1,0 @@
-"""Life tables, life expectancy and risks."""

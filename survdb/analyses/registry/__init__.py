@@ -1,1 +1,0 @@
-"""Standardised rates and SMRs, with the standards and reference rates that they need."""

@@ -1,0 +1,314 @@
+"""The estimates that rest on a person-time table. Individual records and such tables both have them as methods."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from survdb.analyses.registry import analysis_named
+from survdb.analyses.sources import Source
+from survdb.common.metadata import Table
+from survdb.common.names import Names, Pairs
+from survdb.engine.person_time.breaks import BreaksSpec
+from survdb.engine.person_time.scales import ScaleSpecs
+from survdb.result import Result
+
+Scores = str | Sequence[Any] | Mapping[Any, float] | None
+
+
+def arguments(values: Mapping[str, Any], *, without: tuple[str, ...] = ()) -> dict[str, Any]:
+    """A method's arguments, from its `locals()`, so that passing them on does not list them all again."""
+    return {name: value for name, value in values.items() if name not in ("self", "__class__", *without)}
+
+
+class Estimates:
+    """Each method takes the strata and bands of `Cohort.person_time`.
+
+    On a `PersonTime` they can be left out, and then its own cells are used as they are.
+    """
+
+    _source: Source
+
+    def _table_of(self, name: str, values: Mapping[str, Any]) -> Table:
+        analysis = analysis_named(name)
+        return analysis.run(self._source, analysis.options(**arguments(values)))
+
+    def _run(self, name: str, values: Mapping[str, Any]) -> Result:
+        return Result(*self._table_of(name, values))
+
+    def rates(
+        self,
+        *,
+        by: Names = None,
+        age: BreaksSpec | None = None,
+        period: BreaksSpec | None = None,
+        followup: BreaksSpec | None = None,
+        scale: ScaleSpecs = None,
+        cause: str | None = None,
+        closed: str = "left",
+        year: str | float = "calendar",
+        complete: bool = False,
+        per: float = 1000,
+        level: float = 0.95,
+        ci: str = "exact",
+        totals: bool = False,
+    ) -> Result:
+        """Events, person-years and their rate in each cell.
+
+        Args:
+            by, age, period, followup, scale, cause, closed, year, complete: The cells, as in `Cohort.person_time`.
+            per: Rates are per this many person-years.
+            level: The confidence level of the limits.
+            ci: The limits: "exact", "log" (the error factor), "wald", "byar" or "likelihood".
+            totals: Add rows with the totals over each stratum and scale, and over all.
+        """
+        return self._run("rates", locals())
+
+    def compare(
+        self,
+        exposure: str,
+        *,
+        by: Names = None,
+        age: BreaksSpec | None = None,
+        period: BreaksSpec | None = None,
+        followup: BreaksSpec | None = None,
+        scale: ScaleSpecs = None,
+        cause: str | None = None,
+        closed: str = "left",
+        year: str | float = "calendar",
+        reference: object = None,
+        adjust: Names = None,
+        within: Names = None,
+        scores: Scores = None,
+        per: float = 1000,
+        level: float = 0.95,
+        ci: str = "log",
+        show: str = "adjusted",
+    ) -> Result:
+        """The rate ratio and difference of each level of an exposure, adjusted by Mantel and Haenszel's method.
+
+        They are adjusted for the time scales, and each of the other strata gets a comparison of its own.
+
+        Args:
+            exposure: The stratum or time scale whose levels are compared.
+            by, age, period, followup, scale, cause, closed, year: The cells, as in `Cohort.person_time`.
+            reference: The level that the others are compared with. By default it is the first.
+            adjust: Strata to adjust for.
+            within: Time scales in whose bands to compare, rather than adjust for them.
+            scores: For the test of trend, the levels in order, or a score for each. Numbers score themselves.
+            per: Rates are per this many person-years.
+            level: The confidence level of the limits.
+            ci: The limits of the ratio: "log" or "exact".
+            show: The table: "adjusted", "crude", "strata", or "tests" of association, homogeneity and trend.
+        """
+        return self._run("compare", locals())
+
+    def standardize(
+        self,
+        standard: Any,
+        *,
+        by: Names = None,
+        age: BreaksSpec | None = None,
+        period: BreaksSpec | None = None,
+        followup: BreaksSpec | None = None,
+        scale: ScaleSpecs = None,
+        cause: str | None = None,
+        closed: str = "left",
+        year: str | float = "calendar",
+        per: float = 1000,
+        level: float = 0.95,
+        ci: str = "fay-feuer",
+        empty_bands: str = "blank",
+        exposure: str | None = None,
+        reference: object = None,
+        totals: bool = False,
+        show: str = "rates",
+    ) -> Result:
+        """Rates standardised by age, for each combination of the strata and the other scales.
+
+        Args:
+            standard: A built-in name such as "segi", or a file or table of age bands and weights.
+            by, age, period, followup, scale, cause, closed, year: The cells, as in `Cohort.person_time`.
+            per: Rates are per this many person-years.
+            level: The confidence level of the limits.
+            ci: The limits: "fay-feuer", "tiwari", "dobson" or "log".
+            empty_bands: An age band with no person-time leaves the rate "blank", counts as "zero", or gives its weight
+                to the others ("rescale").
+            exposure: Add ratios and differences between the levels of this stratum, or of "period".
+            reference: The level that the others are compared with. By default it is the first.
+            totals: Add rows with the totals over each stratum and scale, and over all.
+            show: The table: "rates", or "apc" for the annual percent change over the periods.
+        """
+        return self._run("standardize", locals())
+
+    def smr(
+        self,
+        reference_rates: Any,
+        *,
+        by: Names = None,
+        age: BreaksSpec | None = None,
+        period: BreaksSpec | None = None,
+        followup: BreaksSpec | None = None,
+        scale: ScaleSpecs = None,
+        cause: str | None = None,
+        closed: str = "left",
+        year: str | float = "calendar",
+        reference_column: Pairs = None,
+        reference_per: float | None = None,
+        carry_forward: Names = None,
+        per: float = 1000,
+        level: float = 0.95,
+        ci: str = "exact",
+        exposure: str | None = None,
+        scores: Scores = None,
+        totals: bool = False,
+        show: str = "smr",
+    ) -> Result:
+        """Observed over expected events.
+
+        Each cell of a `PersonTime` must lie within one cell of the reference. Its result is by all its strata unless
+        `by` names some, and is summed over age and period unless they are given breaks, or "keep".
+
+        Args:
+            reference_rates: A file or table of rates, counts or a life table, by age, period and any strata.
+            by, age, period, followup, scale, cause, closed, year: The cells, as in `Cohort.person_time`.
+            reference_column: Which column of the reference has a role, such as {"rate": "lung"}, if not the usual one.
+            reference_per: The person-years that the reference's rates are per.
+            carry_forward: "age", "period" or both: use the reference's last one for all later time.
+            per: Excess rates are per this many person-years.
+            level: The confidence level of the limits.
+            ci: The limits: "exact", "log", "wald", "byar" or "likelihood".
+            exposure: The stratum or scale across which SMRs are tested. By default it is the last.
+            scores: For the test of trend, the levels in order, or a score for each.
+            totals: Add rows with the totals over each stratum and scale, and over all.
+            show: The table: "smr", or "tests" of homogeneity and trend.
+        """
+        return self._run("smr", locals())
+
+    def lifetable(
+        self,
+        *,
+        by: Names = None,
+        age: BreaksSpec | None = None,
+        period: BreaksSpec | None = None,
+        followup: BreaksSpec | None = None,
+        scale: ScaleSpecs = None,
+        closed: str = "left",
+        year: str | float = "calendar",
+        method: str | None = None,
+        time_scale: str | None = None,
+        given: str | float | None = None,
+        per: float = 1000,
+        level: float = 0.95,
+        ci: str = "log-log",
+        show: str = "table",
+    ) -> Result:
+        """Survival through the bands of one time scale. For records, the default is each year of follow-up.
+
+        Args:
+            by, age, period, followup, scale, closed, year: The cells, as in `Cohort.person_time`.
+            method: "actuarial", the default for records, or "rate", which uses the exact person-time and is the only
+                one for a `PersonTime`.
+            time_scale: The scale that time runs along, where there are several.
+            given: Start the table at this later edge.
+            per: Rates are per this many person-years.
+            level: The confidence level of the limits.
+            ci: The limits of survival: "log-log", "log" or "plain".
+            show: The "table", or "tests" of one probability or rate against one for each band.
+        """
+        return self._run("lifetable", locals())
+
+    def risk(
+        self,
+        *,
+        by: Names = None,
+        age: BreaksSpec | None = None,
+        period: BreaksSpec | None = None,
+        followup: BreaksSpec | None = None,
+        scale: ScaleSpecs = None,
+        cause: str | None = None,
+        closed: str = "left",
+        year: str | float = "calendar",
+        from_: str | float | None = None,
+        to: BreaksSpec | float | None = None,
+        time_scale: str | None = None,
+        smooth: int | None = None,
+        level: float = 0.95,
+        ci: str = "log",
+    ) -> Result:
+        """The cumulative rate and the risk between ages, in each stratum and band of the other scales.
+
+        Args:
+            by, age, period, followup, scale, cause, closed, year: The cells, as in `Cohort.person_time`.
+            from_: Where risk starts. By default it is the first edge.
+            to: Where it ends. By default there is a row for every later edge.
+            time_scale: The scale that time runs along. By default it is age, or the only one.
+            smooth: The degrees of freedom of a spline for the log rate.
+            level: The confidence level of the limits.
+            ci: The limits: "log" or "gamma".
+        """
+        return self._run("risk", locals())
+
+    def expectancy(
+        self,
+        *,
+        by: Names = None,
+        age: BreaksSpec | None = None,
+        period: BreaksSpec | None = None,
+        followup: BreaksSpec | None = None,
+        scale: ScaleSpecs = None,
+        closed: str = "left",
+        year: str | float = "calendar",
+        from_: str | float | None = None,
+        to: str | float | None = None,
+        radix: float = 100_000,
+        cohort: BreaksSpec | float | None = None,
+        future: str | None = None,
+        method: str = "linear",
+        a0: float | None = None,
+        level: float = 0.95,
+    ) -> Result:
+        """A life table, with life expectancy, for each stratum and period or for each year of birth.
+
+        Args:
+            by, age, period, followup, scale, closed, year: The cells, as in `Cohort.person_time`.
+            from_: The age at which the table starts.
+            to: Count only the years lived before this age.
+            radix: How many are alive at the first age.
+            cohort: Follow these years of birth through the periods.
+            future: What a cohort meets after the last period: "constant" rates, or a yearly change such as "-1.5%".
+            method: How survivors fall within a band: "linear" or "exponential".
+            a0: The years lived by those who die in the band from birth.
+            level: The confidence level of the limits.
+        """
+        return self._run("expectancy", locals())
+
+    def fit(
+        self,
+        formula: str | None = None,
+        *,
+        by: Names = None,
+        age: BreaksSpec | None = None,
+        period: BreaksSpec | None = None,
+        followup: BreaksSpec | None = None,
+        scale: ScaleSpecs = None,
+        cause: str | None = None,
+        closed: str = "left",
+        year: str | float = "calendar",
+        model: str = "multiplicative",
+        against: str | None = None,
+        per: float = 1000,
+        level: float = 0.95,
+        show: str | None = None,
+    ) -> Result:
+        """A Poisson model for the rate. The strata that the formula does not name each get a model of their own.
+
+        Args:
+            formula: Its terms: strata, and bands as age_from, age_mid or age_to. Without one, each band has its own
+                rate.
+            by, age, period, followup, scale, cause, closed, year: The cells, as in `Cohort.person_time`.
+            model: "multiplicative", in which the log rate is linear in the terms, or "additive", in which the rate is.
+            against: A simpler formula to test this one against.
+            per: Predicted rates are per this many person-years.
+            level: The confidence level of the limits.
+            show: The table: "terms", "predicted", or "tests", which is the default with `against`.
+        """
+        return self._run("fit", locals())

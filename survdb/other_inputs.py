@@ -1,0 +1,134 @@
+"""Inputs that are neither spells nor person-time: life-table counts, and intervals between tests."""
+
+from typing import Any, Unpack
+
+from survdb.analyses.fit.intervals import CensoredIntervals
+from survdb.analyses.fit.options import FitOptions
+from survdb.analyses.lifetable.from_counts import NumbersAtRisk
+from survdb.analyses.lifetable.options import LifetableOptions
+from survdb.common.atomic import PathLike
+from survdb.common.names import Names, Pairs
+from survdb.engine.opening import InputOptions
+from survdb.engine.person_time.breaks import BreaksSpec
+from survdb.estimates import arguments
+from survdb.result import Result
+
+
+class LifeTableCounts:
+    """Rows that each give a band's number at risk at its start, its events and its losses."""
+
+    def __init__(
+        self,
+        source: Any,
+        *,
+        at_risk: str | None = None,
+        events: str | None = None,
+        lost: str | None = None,
+        person_years: str | None = None,
+        define: Pairs = None,
+        where: str | None = None,
+        on_invalid: str = "stop",
+        rejects: PathLike | None = None,
+        **options: Unpack[InputOptions],
+    ) -> None:
+        """Columns default to those of the same names.
+
+        Args:
+            source: As for `Cohort`.
+            at_risk: The column with the number at risk as each band starts.
+            events: The column with its events.
+            lost: The column with its losses, if there are any.
+            person_years: The column with its person-years, if they are known.
+            define: New columns, each from an SQL expression, as in {"old": "age >= 65"}.
+            where: Use only the rows for which this SQL is true.
+            on_invalid: What an impossible row does: "stop" the run, or "drop" it and count it.
+            rejects: A file in which to keep the impossible rows, with their reasons.
+            **options: How to read the source, and what resources to use: see `InputOptions`.
+        """
+        self._counts = NumbersAtRisk(**arguments(locals(), without=("options",)), **options)
+
+    def lifetable(
+        self,
+        *,
+        by: Names = None,
+        followup: BreaksSpec | None = None,
+        method: str = "actuarial",
+        given: str | float | None = None,
+        per: float = 1000,
+        level: float = 0.95,
+        ci: str = "log-log",
+        show: str = "table",
+    ) -> Result:
+        """Survival through the bands.
+
+        With columns followup_from and followup_to, or age_from and age_to, rows come in any order, and are pooled.
+
+        Args:
+            by: The columns that are strata.
+            followup: Without such columns, the bands that a stratum's rows are in turn. By default, the years from 0.
+            method, given, per, level, ci, show: As in `Cohort.lifetable`.
+        """
+        return Result(*self._counts.life_table(LifetableOptions(**arguments(locals()))))
+
+
+class Intervals:
+    """People with the times of their tests, or counts of test results after intervals of known width."""
+
+    def __init__(
+        self,
+        source: Any,
+        *,
+        entry: str | None = None,
+        last_negative: str | None = None,
+        first_positive: str | None = None,
+        width: str | None = None,
+        negative: str | None = None,
+        positive: str | None = None,
+        followup_column: str | None = None,
+        unit: str | None = None,
+        define: Pairs = None,
+        where: str | None = None,
+        on_invalid: str = "stop",
+        rejects: PathLike | None = None,
+        **options: Unpack[InputOptions],
+    ) -> None:
+        """Columns default to those of the same names.
+
+        Args:
+            source: As for `Cohort`.
+            entry: For people, the column with the time at which they were known to be negative.
+            last_negative: The column with their last negative test.
+            first_positive: The column with their first positive test, empty if there was none.
+            width: For counts, the column with the time between two tests.
+            negative: The column with the number who were still negative at the second.
+            positive: The column with the number who had become positive.
+            followup_column: The column with the follow-up time at which each interval starts, if there is one.
+            unit: What numeric times count: "years", "months" or "days".
+            define: New columns, each from an SQL expression, as in {"old": "age >= 65"}.
+            where: Use only the rows for which this SQL is true.
+            on_invalid: What an impossible row does: "stop" the run, or "drop" it and count it.
+            rejects: A file in which to keep the impossible rows, with their reasons.
+            **options: How to read the source, and what resources to use: see `InputOptions`.
+        """
+        self._intervals = CensoredIntervals(**arguments(locals(), without=("options",)), **options)
+
+    def fit(
+        self,
+        formula: str | None = None,
+        *,
+        by: Names = None,
+        followup: BreaksSpec | None = None,
+        model: str = "multiplicative",
+        against: str | None = None,
+        per: float = 1000,
+        level: float = 0.95,
+        show: str | None = None,
+    ) -> Result:
+        """A model for the rate.
+
+        Args:
+            by: The columns that are strata.
+            followup: Bands within which the rate is constant. An interval may span several.
+            formula, model, against, per, level, show: As in `Cohort.fit`.
+        """
+        return Result(*self._intervals.fit(FitOptions(**arguments(locals()))))
