@@ -1,11 +1,13 @@
 """Individual follow-up records, and what can be estimated from them."""
 
+import datetime
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, Self, Unpack
 
 from survdb.analyses.sources import Records
 from survdb.common.atomic import PathLike
 from survdb.common.names import Names, Pairs, find_columns
+from survdb.engine.bands import BandSpecs
 from survdb.engine.opening import InputOptions, open_source
 from survdb.engine.person_time.breaks import BreaksSpec
 from survdb.engine.person_time.scales import ScaleSpecs, choose_scales
@@ -33,14 +35,16 @@ class Cohort(Estimates):
         source: Any,
         *,
         birth: str | None = None,
-        entry: str | None = None,
-        exit: Names = None,
+        age_at_entry: str | None = None,
+        entry: str | datetime.date | None = None,
+        exit: Names | datetime.date = None,
         event: EventSpec | None = None,
         event_date: str | None = None,
         event_code: str | None = None,
         id: str | None = None,
-        origin: str | None = None,
+        origin: str | datetime.date | None = None,
         define: Pairs = None,
+        band: BandSpecs = None,
         where: str | None = None,
         start: Moment | None = None,
         end: Moment | None = None,
@@ -56,19 +60,23 @@ class Cohort(Estimates):
             source: A path, glob, folder or database URL, or a list of them; or an Arrow, pandas, Polars, DuckDB or
                 Spark table. An HDSS event history is read as residences.
             birth: The column with the time of birth.
-            entry: The column with the start of follow-up. Without one, times are durations from 0.
-            exit: The column with the end of follow-up, or several, of which the earliest counts.
+            age_at_entry: The column with the age at entry in years, in place of `birth`.
+            entry: The column with the start of follow-up, or a date, after which people enter at birth. Without
+                either, times are durations from 0.
+            exit: The column with the end of follow-up, or a date; or several, of which the earliest counts.
             event: A column of 0 and 1, or one with the values that mean an event: "status=2,3" or ("status", [2, 3]).
             event_date: The column with the time of the event, empty if there was none. It ends follow-up.
             event_code: The column with the codes of an HDSS event history.
             id: The column that says whose spell it is.
-            origin: The column at which follow-up time is zero. By default it is the entry.
+            origin: The column, or the date, at which follow-up time is zero. By default it is the entry.
             define: New columns, each from an SQL expression, as in {"old": "age >= 65"}.
+            band: Breaks for numeric columns that are to be strata, as in {"bmi": "0,25,30+"}.
             where: Use only the rows for which this SQL is true.
             start: The first day of the study window.
-            end: The last day of the study window. Later events are censored.
+            end: The last day of the study window. Later events are censored, and an empty exit is still followed.
             unit: What numeric times count: "years", "months" or "days".
-            overlaps: What to do with overlapping spells of one id: "refuse", "merge" or "keep".
+            overlaps: What to do with overlapping spells of one id: "refuse", "merge" or "keep". With "first-event" they
+                are merged, and each person is followed only to their first event.
             on_invalid: What an impossible row does: "stop" the run, or "drop" it and count it.
             rejects: A file in which to keep the impossible rows, with their reasons.
             **options: How to read the source, and what resources to use: see `InputOptions`.

@@ -6,6 +6,7 @@ from survdb.analyses.sources import MadeTable
 from survdb.common.atomic import PathLike
 from survdb.common.metadata import Table, TableMetadata
 from survdb.common.names import Names, Pairs
+from survdb.engine.bands import BandSpecs
 from survdb.engine.opening import InputOptions, open_source
 from survdb.engine.person_time.breaks import BreaksSpec
 from survdb.engine.person_time.scales import ScaleSpecs
@@ -71,6 +72,7 @@ def read_counts(
     period_column: str | None = None,
     followup_column: str | None = None,
     define: Pairs = None,
+    band: BandSpecs = None,
     where: str | None = None,
     on_invalid: str = "stop",
     rejects: PathLike | None = None,
@@ -93,6 +95,7 @@ def read_counts(
             saved keeps its strata too.
         age_column, period_column, followup_column: The columns of the bands, if they have none of the usual names.
         define: New columns, each from an SQL expression, as in {"old": "age >= 65"}.
+        band: Breaks for numeric columns that are to be strata, as in {"income": "0,100,500+"}.
         where: Use only the rows for which this SQL is true.
         on_invalid: What an impossible row does: "stop" the run, or "drop" it and count it.
         rejects: A file in which to keep the impossible rows, with their reasons.

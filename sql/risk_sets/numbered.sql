@@ -1,7 +1,7 @@
 -- In: a row with keys, such as strata or a cause. Out: each distinct key, numbered from 0 in the order of the output.
 SELECT *, row_number() OVER (
     ORDER BY
-        {keys.name} NULLS LAST,
+        {keys.order} NULLS LAST,
         one
 ) - 1 AS number
 FROM (

@@ -7,19 +7,22 @@ SELECTION = (
     Option("where", "SQL", "Use only the rows for which this is true."),
 )
 
+BANDS = (Option("band", "COL=BREAKS", "Band a number for --by, as in bmi=0,25,30+. Repeats.", repeats=True),)
+
 SPELLS = (
     Option("birth", "COL", "Time of birth. Default: the column `birth`."),
-    Option("entry", "COL", "Start of follow-up. Default: the column `entry`, or else 0."),
+    Option("age_at_entry", "COL", "Age at entry in years, in place of --birth."),
+    Option("entry", "COL|DATE", "Start of follow-up, or one date for all. Default: the column `entry`, or else 0."),
     Option("exit", "COL", "End of follow-up. Repeats: the earliest counts. Default: `exit`.", repeats=True),
     Option("event", "COL[=V,V]", "A 0/1 column, or the values that mean an event. Default: `event`."),
     Option("event_date", "COL", "Time of the event, empty if none. It ends follow-up."),
     Option("id", "COL", "Whose spell it is; overlaps are refused. Default: the column `id`."),
     Option("origin", "COL", "Where follow-up time is zero. Default: the entry."),
     Option("start", "DATE", "First day of the study window."),
-    Option("end", "DATE", "Last day of the study window; later events are censored."),
+    Option("end", "DATE", "Last day of the study window. An empty exit is followed until then."),
     Option("unit", "UNIT", "What numeric times count: years (default), months or days."),
     Option("on_invalid", "ACTION", "What an impossible row does: stop (default) or drop."),
-    Option("overlaps", "ACTION", "Overlapping spells of one id: refuse (default), merge or keep."),
+    Option("overlaps", "ACTION", "Overlapping spells of one id: refuse (default), merge, first-event or keep."),
     Option("rejects", "FILE", "Keep the impossible rows here, with reasons.", is_path=True),
 )
 
@@ -67,7 +70,7 @@ RESOURCES = (
 # Set by the command line when standard error is a terminal.
 PROGRESS = Option("progress", "", "Show a progress bar on long work.", bool)
 
-RECORD_INPUT = (*SPELLS, *HISTORY, *SELECTION, *READING, *RESOURCES)
+RECORD_INPUT = (*SPELLS, *HISTORY, *SELECTION, *BANDS, *READING, *RESOURCES)
 TABLE_INPUT = (*COUNTS, *RECORD_INPUT)
 
 

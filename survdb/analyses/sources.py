@@ -8,6 +8,7 @@ from typing import Any
 
 from survdb.analyses.input_options import (
     ANY_ROWS,
+    BANDS,
     COUNTS,
     HISTORY,
     PROGRESS,
@@ -30,7 +31,7 @@ from survdb.errors import SurvdbError, listing
 from survdb.readers.extract import Extract
 from survdb.readers.formats.hmd import HMD_FORMAT
 
-_SPELL_COLUMNS = ("birth", "entry", "exit", "event", "event_date", "event_code", "id", "origin")
+_SPELL_COLUMNS = ("birth", "age_at_entry", "entry", "exit", "event", "event_date", "event_code", "id", "origin")
 _DATED_CASES = input_options("birth", "event_date")
 
 
@@ -155,7 +156,7 @@ class Files(Source):
 
     @cached_property
     def study(self) -> Study:
-        return define_study(self.extract, **self.given.among(SPELLS, HISTORY, SELECTION, READING))
+        return define_study(self.extract, **self.given.among(SPELLS, HISTORY, SELECTION, BANDS, READING))
 
     @property
     def own_scales(self) -> list[str]:
@@ -188,22 +189,23 @@ class Files(Source):
                 f"The input is a table of counts, and only individual records can take {listing(refused)}. "
                 "Choose rows with --where, and bands with --age and --period."
             )
-        reading = self.given.among(COUNTS, SELECTION, READING, allowed)
+        reading = self.given.among(COUNTS, SELECTION, BANDS, READING, allowed)
         return tabulate_count_files(self.extract, **reading, **_strata_and_bands(cells))
 
 
 def tabulate_records(study: Study, cells: Cells) -> Table:
-    return Table(
-        *tabulate(
-            study,
-            choose_scales(study, cells.age, cells.period, cells.followup, cells.scale),
-            by=find_columns(cells.by, study.columns, "--by"),
-            cause=cells.cause and find_column(cells.cause, study.columns, "--cause"),
-            closed=cells.closed,
-            year=cells.year,
-            complete=cells.complete,
-        )
+    table, metadata = tabulate(
+        study,
+        choose_scales(study, cells.age, cells.period, cells.followup, cells.scale),
+        by=find_columns(cells.by, study.columns, "--by"),
+        cause=cells.cause and find_column(cells.cause, study.columns, "--cause"),
+        closed=cells.closed,
+        year=cells.year,
+        complete=cells.complete,
     )
+    from survdb.tables.grouping import in_level_order
+
+    return Table(in_level_order(table, metadata.strata), metadata)
 
 
 def _keeping(cells: Cells, scales: Sequence[str]) -> Cells:

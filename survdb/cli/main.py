@@ -1,5 +1,6 @@
 """The entry point: builds the application, and turns errors into messages and exit statuses."""
 
+import io
 import os
 import signal
 import sys
@@ -63,6 +64,10 @@ def build_app(wanted: str | None = None) -> typer.Typer:
 def main() -> None:
     # An ordinary exit removes the temporary files, which the default for this signal would not.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    for stream in (sys.stdout, sys.stderr):
+        # Windows would write to a file or a pipe in its code page, which lacks most letters.
+        if isinstance(stream, io.TextIOWrapper) and not stream.isatty():
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     wanted = next((word for word in sys.argv[1:] if not word.startswith("-")), "")
     try:
         build_app(wanted)(prog_name="survdb")

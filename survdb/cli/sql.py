@@ -28,11 +28,14 @@ def add_sql_commands(app: typer.Typer) -> None:
         [
             'survdb sql "SELECT * FROM mortality WHERE age_from >= 65" --store registry.duckdb',
             "survdb sql \"FROM survdb_person_time('people.parquet', by := 'sex', age := '0:85:5+')\"",
+            "survdb sql analysis.sql -o result.csv",
             "survdb sql --macros -o macros.sql",
         ],
         _OPTIONS,
         _sql,
-        argument=typer.Argument(None, metavar="[QUERY]", help="One or more statements; - for standard input."),
+        argument=typer.Argument(
+            None, metavar="[QUERY]", help="Statements, a .sql file of them, or - for standard input."
+        ),
         argument_type=str,
     )
 

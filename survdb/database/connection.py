@@ -92,8 +92,7 @@ class Database:
         """Stream the rows of a query to a file, which is whole or untouched, or as CSV to standard output."""
         if path is None:
             self.write(sql, self.scratch / "output.csv")
-            with open(self.scratch / "output.csv", encoding="utf-8", newline="") as rows:
-                shutil.copyfileobj(rows, sys.stdout)
+            _print_file(self.scratch / "output.csv")
             return
         settings = ROW_FORMATS[check_target(path, tuple(ROW_FORMATS), option)]
         with replacing(path) as draft:
@@ -134,6 +133,17 @@ def _dispose(connection: duckdb.DuckDBPyConnection, folder: ScratchFolder) -> No
         connection.interrupt()
         connection.close()
     folder.close()
+
+
+def _print_file(path: PathLike) -> None:
+    """A file or a pipe gets the UTF-8 as it is, whatever the system's code page. A notebook takes only text."""
+    sys.stdout.flush()
+    with open(path, encoding="utf-8", newline="") as text:
+        if hasattr(sys.stdout, "buffer"):
+            shutil.copyfileobj(text.buffer, sys.stdout.buffer)
+        else:
+            shutil.copyfileobj(text, sys.stdout)
+    sys.stdout.flush()
 
 
 @contextlib.contextmanager

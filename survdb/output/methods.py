@@ -26,6 +26,8 @@ def input_sentences(metadata: TableMetadata, *, time_unit: str | None = None) ->
             yield f"The column {quoted(name)}{whose} was defined as {quoted(sql)}."
         if where := options.get(f"{prefix}where"):
             yield f"Only the rows{whose} that meet {quoted(where)} were used."
+    for name, breaks in options.get("band", {}).items():
+        yield f"The column {quoted(name)} was cut into bands at {joined(breaks.split(','))}."
     if accounting and (dropped := sum(accounting.dropped.values())):
         were = "was" if dropped == 1 else "were"
         yield f"Of {counted(accounting.rows_read, 'row')} read, {dropped:,} could not be used and {were} dropped."
@@ -59,6 +61,10 @@ def _unit(options: Reading) -> Iterator[str]:
 def _spells(options: Reading, time_unit: str | None) -> Iterator[str]:
     event = f", with events identified by {quoted(options['event'])}" if "event" in options else ""
     yield f"Individual records were followed from entry to exit{event}."
+    if "entry_date" in options:
+        yield f"Follow-up began on {options['entry_date']}, or at birth if that was later."
+    if "age_at_entry" in options:
+        yield f"Age was counted on from {quoted(options['age_at_entry'])}, taken as the exact age at entry."
     if "exits" in options:
         yield f"The exit was the earliest of {joined([quoted(name) for name in options['exits']])}."
     if "partial_dates" in options:
@@ -76,6 +82,8 @@ def _spells(options: Reading, time_unit: str | None) -> Iterator[str]:
         yield f"Follow-up was censored at {options['end']}."
     if options.get("overlaps") == "merge":
         yield "Any overlapping spells of one person were merged."
+    elif options.get("overlaps") == "first-event":
+        yield "Any overlapping spells of one person were merged, and follow-up ended at the person's first event."
     elif options.get("overlaps") == "keep":
         yield "Any overlapping spells of one person were each counted in full."
     yield from _unit(options)

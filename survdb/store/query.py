@@ -33,14 +33,19 @@ _LISTS_TABLES = re.compile(r"\b(show|describe|pragma|information_schema|duckdb_\
 
 @overload
 def query(
-    sql: str, *, store: PathLike | None = None, threads: int | None = None, memory: str | None = None
+    sql: PathLike, *, store: PathLike | None = None, threads: int | None = None, memory: str | None = None
 ) -> Result: ...
 @overload
 def query(
-    sql: str, output: PathLike, *, store: PathLike | None = None, threads: int | None = None, memory: str | None = None
+    sql: PathLike,
+    output: PathLike,
+    *,
+    store: PathLike | None = None,
+    threads: int | None = None,
+    memory: str | None = None,
 ) -> None: ...
 def query(
-    sql: str,
+    sql: PathLike,
     output: PathLike | None = None,
     *,
     store: PathLike | None = None,
@@ -49,8 +54,10 @@ def query(
 ) -> Result | None:
     """Run DuckDB SQL with the macros loaded, and return the rows of its last statement or write them to `output`.
 
+    `sql` is the statements, or the name of a .sql file that holds them.
     A `store` is a file, a URL or a job file, and is only read. Parquet is streamed, so it can outgrow memory.
     """
+    sql = _statements(sql)
     streams = output is not None and _checked_extension(output, sql) == ".parquet"
     with _last_rows(sql, store, threads, memory) as rows:
         if output is not None and streams:
@@ -64,6 +71,18 @@ def query(
         return result
     result.write(output)
     return None
+
+
+def _statements(given: PathLike) -> str:
+    if isinstance(given, str) and not (re.fullmatch(r"(?i)\S+\.sql", given) or os.path.isfile(given)):
+        return given
+    try:
+        with open(given, encoding="utf-8-sig") as file:
+            return file.read()
+    except OSError as error:
+        raise SurvdbError(f"The file of SQL {os.fspath(given)!r} cannot be read: {error.strerror}.") from None
+    except UnicodeError:
+        raise SurvdbError(f"{os.fspath(given)!r} is not SQL in UTF-8. Save it in that encoding.") from None
 
 
 def _checked_extension(output: PathLike, sql: str) -> str:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from survdb.common.arrays import Floats
+from survdb.common.levels import are_bands, sorted_levels
 from survdb.engine.person_time.dates import decimal_year
 from survdb.errors import SurvdbError, listing
 
@@ -30,7 +31,10 @@ def find_level(wanted: object, levels: Sequence[object], option: str) -> int:
 
 
 def level_scores(scores: Scores, levels: Sequence[object]) -> Floats:
-    """A score for each level, or NaN. Numbers score themselves; levels that are only listed score 1, 2, 3."""
+    """A score for each level, or NaN. Numbers score themselves; bands, and levels that are listed, score 1, 2, 3."""
+    known = [level for level in levels if level is not None]
+    if scores is None and known and are_bands(known):
+        scores = sorted_levels(known)
     if scores is None:
         are_numerals = all(level is None or math.isfinite(_parsed(level)) for level in levels)
         return np.array([_parsed(level) if are_numerals else _number(level) for level in levels])

@@ -8,6 +8,7 @@ import pyarrow as pa
 from numpy.typing import ArrayLike, NDArray
 
 from survdb.common.arrays import Floats, row_numbers, with_columns
+from survdb.common.levels import are_bands, sorted_levels
 
 Positions = NDArray[np.intp]
 
@@ -54,6 +55,13 @@ def group_rows(table: pa.Table, columns: Sequence[str]) -> Groups:
     return Groups(table, tuple(columns), index, np.unique(index, return_index=True)[1])
 
 
+def in_level_order(table: pa.Table, strata: Sequence[str]) -> pa.Table:
+    """A table that SQL has sorted by its strata, with any that are bands in the order of their numbers instead."""
+    if not len(table) or not any(are_bands(value.as_py() for value in table[name]) for name in strata):
+        return table
+    return table.take(row_numbers(np.argsort(group_rows(table, strata).index, kind="stable")))
+
+
 def take(table: pa.Table, rows: ArrayLike, columns: Sequence[str]) -> pa.Table:
     """Those rows of those columns. Even with no columns, the table has that many rows, ready for `with_columns`."""
     indices = row_numbers(rows)
@@ -65,6 +73,6 @@ def take(table: pa.Table, rows: ArrayLike, columns: Sequence[str]) -> pa.Table:
 def _ranks(column: pa.ChunkedArray) -> Positions:
     # NaN equals nothing, not even itself, so it joins the empty values.
     values = [value if value == value else None for value in column.to_pylist()]
-    known = sorted({value for value in values if value is not None})
+    known = sorted_levels({value for value in values if value is not None})
     rank = {value: position for position, value in enumerate([*known, None])}
     return np.fromiter((rank[value] for value in values), np.intp, len(values))

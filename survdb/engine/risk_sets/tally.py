@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from survdb.common.arrays import Floats, floats
+from survdb.common.levels import are_bands, sorted_levels
 from survdb.database.connection import Database
 from survdb.database.templates import literal, step
 from survdb.engine.person_time import dates
@@ -93,9 +94,16 @@ def number_strata(spells: Spells, table: str) -> "pa.Table":
 
 def _number(db: Database, table: str, rows: str, names: dict[str, str]) -> "pa.Table":
     """Fill `table` with the numbered keys of `rows`, and return them in order under the user's `names`."""
-    db.store(table, step("risk_sets/numbered", keys=[{"name": name} for name in names], rows=rows))
+    keys = [{"name": name, "order": _order(db, rows, name)} for name in names]
+    db.store(table, step("risk_sets/numbered", keys=keys, rows=rows))
     numbered = db.arrow(f"FROM {table} ORDER BY number")
     return numbered.rename_columns([*names.values(), "", ""]).select(range(len(names)))
+
+
+def _order(db: Database, rows: str, column: str) -> str:
+    """SQL to sort a key by: itself or, if its levels are bands of a number, their place."""
+    levels = [level for (level,) in db.rows(f"SELECT DISTINCT CAST({column} AS VARCHAR) FROM {rows}") if level]
+    return f"list_position({literal(sorted_levels(levels))}, {column})" if levels and are_bands(levels) else column
 
 
 def each_group(columns: dict[str, Floats], key: str, groups: int) -> Iterator[dict[str, Floats]]:

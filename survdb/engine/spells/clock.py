@@ -4,6 +4,7 @@ import datetime
 import math
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import Any
 
 from survdb.database.templates import literal, step
 from survdb.engine.person_time import dates
@@ -17,6 +18,15 @@ UNITS_PER_YEAR = {"years": Fraction(1), "months": Fraction(12), "days": dates.DA
 
 # Not 0.5: short decimals land on exact half ticks, where float noise would round equal times apart.
 _ROUNDING = 0.515
+
+
+def plain_moment(given: Any) -> Any:
+    """The times of pandas and NumPy as plain dates, with their missing value as None. Anything else is as it was."""
+    if str(given) in ("NaT", "<NA>") and not isinstance(given, str):
+        return None
+    if isinstance(given, datetime.datetime):
+        return given.date()
+    return given.astype("datetime64[D]").item() if type(given).__name__ == "datetime64" else given
 
 
 def is_date(moment: Moment | None) -> bool:

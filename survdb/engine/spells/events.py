@@ -64,7 +64,8 @@ def partial_date_notes(study: Study, rows: Rows, records: str) -> list[str]:
     count = study.db.value(step("spells/late_events", records=records, where=study.where))
     note = (
         f"Censored, with {study.event_date!r} after the end of follow-up but in its year: {counted(count, 'event')}. "
-        "Partial dates among them may truly lie before it. To keep those:" + advice("--partial-dates", "first")
+        "Partial dates among them may truly lie before it. To keep those, give instead:"
+        + advice("--partial-dates", "first")
     )
     return [warning(note)] if count else []
 

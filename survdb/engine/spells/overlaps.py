@@ -117,7 +117,7 @@ def _merged(spells: Spells) -> Spells:
         differing = listing([*spells.strata, *([study.birth] if study.birth else [])])
         raise SurvdbError(
             f"Overlapping spells cannot be merged: in {counted(disagreeing, 'case')} they differ in {differing}. "
-            f"Correct them, or take the spells as they are:{advice('--overlaps', 'keep')}",
+            f"Correct them, or instead take the spells as they are:{advice('--overlaps', 'keep')}",
             summary=f"Overlapping spells cannot be merged, since they differ in {differing}.",
         )
     origins = [name for name in dict.fromkeys(spells.origins) if name != "birth"]
@@ -135,7 +135,7 @@ def _merged(spells: Spells) -> Spells:
     ended = " and ended at each person's first event" if first_event else ""
     notes = [f"Overlapping spells were merged{ended}, which left {counted(int(before - after), 'spell')} fewer."]
     if after_events:
-        text = f"Merged follow-up goes on after {counted(after_events, 'event')}. To count first events only:"
+        text = f"Merged spells go on after {counted(after_events, 'event')}. For first events only, give instead:"
         notes.append(warning(text + advice("--overlaps", "first-event")))
     return _noting(replace(spells, sql=sql, merged_rows=int(before - after), repeats_ids=further > 0), *notes)
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from survdb.database.connection import Database
 from survdb.database.templates import literal, quote, step
+from survdb.engine.bands import band_sql
 from survdb.engine.row_validator import RowValidator
 from survdb.engine.spells.checks import OLDEST_AGE, with_rules
 from survdb.engine.spells.clock import Clock, Window
@@ -192,4 +193,7 @@ def _time(study: Study, clock: Clock, name: str) -> str:
 
 
 def _shown(study: Study, column: str) -> str:
+    """SQL for a column as a stratum: its band or its value label, if it has one."""
+    if column in study.bands:
+        return band_sql(column, study.bands[column])
     return labelled_sql(column, study.labels(column))

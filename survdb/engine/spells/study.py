@@ -11,7 +11,7 @@ from survdb.common.names import find_column, match_column
 from survdb.database.connection import Database
 from survdb.database.templates import quote, step
 from survdb.engine.spells.clock import Moment
-from survdb.errors import SurvdbError, suggestion
+from survdb.errors import SurvdbError, advice, suggestion
 from survdb.readers.extract import Extract, Rows
 from survdb.readers.value_labels import Labels
 
@@ -44,6 +44,7 @@ class Study:
     birth_is_age: bool = False  # whether the column `birth` holds the age at entry
     # The dates that stand for the entry, an exit or the origin, by the text that is there in place of a column's name.
     fixed_dates: Mapping[str, datetime.date] = field(default_factory=dict)
+    bands: Mapping[str, Sequence[str]] = field(default_factory=dict)  # the breaks of the columns in --band
 
     @property
     def db(self) -> Database:
@@ -58,10 +59,11 @@ class Study:
         return self.overlaps in ("merge", "first-event")
 
     def no_birth(self) -> SurvdbError:
-        return SurvdbError(
-            f"Age needs a time of birth: name it with --birth. {suggestion('birth', self.columns)}\n"
-            "With durations and an age at entry, give --define 'birth=-age', in the unit of the durations."
-        )
+        message = f"Age needs a time of birth: name it with --birth. {suggestion('birth', self.columns)}\n"
+        age = next((name for name in self.columns if re.search(r"(?<![a-z])age", name, re.IGNORECASE)), None)
+        if age is None:
+            return SurvdbError(f"{message}Or name a column of ages at entry with --age-at-entry.")
+        return SurvdbError(f"{message}If {age!r} is the age at entry, in years:{advice('--age-at-entry', age)}")
 
     def labels(self, column: str) -> Labels:
         return {} if column in self.define else self.extract.value_labels.get(column, {})
@@ -82,6 +84,7 @@ class Study:
             "end": self.end,
             "unit": self.unit,
             "define": dict(self.define) or None,
+            "band": {name: ",".join(breaks) for name, breaks in self.bands.items()} or None,
             "where": self.where,
             "on_invalid": self.on_invalid,
             "overlaps": self.overlaps if self.id else None,

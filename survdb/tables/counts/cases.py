@@ -33,6 +33,7 @@ def tally_cases(sheet: Sheet, birth: str | None, event_date: str, strata: Sequen
             exit=event_date,
             event=_EVERY_ROW,
             define={**sheet.define, _EVERY_ROW: "TRUE"},
+            band=sheet.bands,
             where=sheet.where,
             on_invalid=sheet.on_invalid,
             overlaps="keep",  # one person may have two tumours on one day

@@ -8,6 +8,7 @@ from typing import Any, Unpack
 from survdb.common.atomic import PathLike
 from survdb.common.metadata import Table
 from survdb.common.names import Names, Pairs, as_pairs, find_column, find_columns, match_column
+from survdb.engine.bands import BandSpecs, banded_columns
 from survdb.engine.opening import InputOptions, beside_the_input, open_extract
 from survdb.engine.person_time.breaks import BreaksSpec
 from survdb.engine.person_time.scales import ScaleSpecs
@@ -18,6 +19,7 @@ from survdb.readers.options import ReadOptions
 from survdb.tables.counts.sheet import Sheet
 from survdb.tables.counts.single import tabulate_counts
 from survdb.tables.counts.table import asked_scales
+from survdb.tables.grouping import in_level_order
 
 
 def tabulate_count_files(
@@ -43,6 +45,7 @@ def tabulate_count_files(
     period_column: str | None = None,
     followup_column: str | None = None,
     define: Pairs = None,
+    band: BandSpecs = None,
     where: str | None = None,
     on_invalid: str = "stop",
     rejects: PathLike | None = None,
@@ -60,6 +63,7 @@ def tabulate_count_files(
         on_invalid=one_of("--on-invalid", on_invalid, ("stop", "drop")),
         rejects=rejects,
     )
+    sheet = replace(sheet, bands=banded_columns(band, extract, sheet.define))
     strata = None if by is None else find_columns(by, sheet.columns, "--by")
     cause = cause and find_column(cause, sheet.columns, "--cause")
     if birth and not event_date:
@@ -80,6 +84,8 @@ def tabulate_count_files(
             other = open_extract(population_file, extract.db, **text)
         definitions = as_pairs(population_define, "--population-define", "NAME=SQL") if population_define else None
         people = population_sheet(sheet, other, definitions, population_where)
+        theirs = {name: breaks for name, breaks in sheet.bands.items() if match_column(name, people.columns)}
+        people = replace(people, bands=banded_columns(theirs, other, people.define))
         if not person_years and not match_column("person_years", people.columns):
             population = population or match_column("population", people.columns)
         people = _with_time(people, person_years, population)
@@ -95,9 +101,11 @@ def tabulate_count_files(
         "population_define": (dict(people.define) or None) if people is not sheet else None,
         "population_where": people.where if people is not sheet else None,
         "define": dict(sheet.define) or None,
+        "band": {name: ",".join(breaks) for name, breaks in sheet.bands.items()} or None,
         "where": where,
         "on_invalid": on_invalid,
     }
+    table = in_level_order(table, metadata.strata)
     return Table(table, replace(metadata, options={k: v for k, v in used.items() if v is not None}))
 
 

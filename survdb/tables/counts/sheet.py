@@ -1,6 +1,6 @@
 """A table of counts before it is read: which column plays which part, and which rows count."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -8,6 +8,7 @@ from survdb.common.atomic import PathLike
 from survdb.common.metadata import TableMetadata
 from survdb.common.names import match_column
 from survdb.database.templates import literal, quote
+from survdb.engine.bands import band_sql
 from survdb.engine.spells.study import columns_with
 from survdb.readers.extract import Extract
 from survdb.tables.counts.columns import SCALES, BandColumns, find_band_columns
@@ -20,6 +21,7 @@ class Sheet:
     extract: Extract
     define: Mapping[str, str] = field(default_factory=dict)
     where: str | None = None
+    bands: Mapping[str, Sequence[str]] = field(default_factory=dict)  # the breaks of the columns in --band
     events: str | None = None
     time: str | None = None  # person-years or, with `is_population`, people
     is_population: bool = False
@@ -80,6 +82,8 @@ class Sheet:
 
     def labelled(self, column: str) -> str:
         """SQL for a column as a stratum or a band: its value labels, where it has them."""
+        if column in self.bands:
+            return band_sql(column, self.bands[column])
         return quote(column) if column in self.define else self.extract.labelled(column)
 
     def scales(self, asked: Mapping[str, object], strata: list[str]) -> dict[str, BandColumns]:

@@ -1,0 +1,131 @@
+"""Whatever a message suggests must run, and lead to the right number.
+
+A case is a command whose refusal, warning or note suggests options. Each suggestion is added to the command in turn.
+"""
+
+import shlex
+import shutil
+from dataclasses import dataclass, field
+
+import pytest
+
+DAY = 1 / 365.25
+REPEATABLE = {"--define", "--population-define", "--exit", "--scale", "--band", "--state"}
+
+
+@dataclass
+class Case:
+    command: str  # its files are those of tests/faults, and those in `files`
+    right: list[dict[str, list]]  # for each suggestion in turn, some columns of the table that it must lead to
+    files: dict[str, str] = field(default_factory=dict)  # by name, with | between the lines
+
+
+SPELLS = {
+    "one person's first event in two rows": Case(
+        "rates joined_twice.csv --event-date mi --end 2019-12-31 --id pid",
+        [{"events": [1], "person_years": [1827 * DAY]}, {"events": [2], "person_years": [2192 * DAY]}, {"events": [2]}],
+    ),
+    "merging keeps a second event": Case(
+        "rates joined_twice.csv --event-date mi --end 2019-12-31 --id pid --overlaps merge",
+        [{"events": [1], "person_years": [1827 * DAY]}],
+    ),
+    "spells in two strata at once": Case(
+        "rates a.csv --by town --overlaps merge",
+        [{"person_years": [2, 3]}],
+        {"a.csv": "id,entry,exit,event,town|7,0,2,0,A|7,1,4,0,B"},
+    ),
+    "a filler for an id": Case(
+        "rates a.csv",
+        [{"person_years": [4]}],
+        {"a.csv": "id,birth,entry,exit,event|0,1950,2000,2002,0|0,1960,2001,2003,0"},
+    ),
+    "a clock that starts again": Case(
+        """rates a.csv --id "person's no" --entry 'seen "first"' --followup 0,1,2""",
+        [{"person_years": [1, 0.5]}, {"person_years": [1.5]}],
+        {"a.csv": '''person's no,"seen ""first""",exit,event|7,2000,2001,0|7,2001,2001.5,1'''},
+    ),
+    "a clock that starts again, with no id": Case(
+        "rates a.csv --followup 0,2,4",
+        [{"person_years": [6]}],
+        {"a.csv": "entry,exit,event|0,2,0|2,3,1|10,12,0|12,13,0"},
+    ),
+    "the rows of split as spells": Case(
+        "curve a.csv --at 2",
+        [{"events": [1], "survival": [0.5]}],
+        {"a.csv": "entry,exit,event,start,stop,events,person_years|5,7,1,5,6,0,1|5,7,1,6,7,1,1|1,4,0,1,4,0,3"},
+    ),
+    "an event before entry": Case(
+        """rates a.csv --event-date 'first "MI"' --where 'entry > 0'""",
+        [{"events": [1], "person_years": [7]}],
+        {"a.csv": 'entry,exit,"first ""MI"""|1,5,|1,5,4|2,5,1|0,9,'},
+    ),
+    "an empty exit among numbers": Case(
+        "rates a.csv --exit 'left at' --end 2010.5",
+        [{"events": [1], "person_years": [12.5]}],
+        {"a.csv": "entry,left at,event|2000,,0|2000,2002,1"},
+    ),
+    "one impossible row of many": Case(
+        "rates a.csv", [{"person_years": [30]}], {"a.csv": "entry,exit,event|2,1,0" + "|0,1,1" * 30}
+    ),
+    "a status as the cause": Case(
+        "curve status_zero.csv --cause status --at 6", [{"incidence": [0.3714286, 0.1714286]}]
+    ),
+    "an age at entry": Case(
+        "rates age_at_entry.csv --entry dx --event status --age 0,65+",
+        [{"events": [0, 1], "person_years": [1416 * DAY, 869 * DAY]}],
+    ),
+    "an age in completed years": Case(
+        "rates a.csv --age-at-entry 'age, in years' --age 60,61+",
+        [{"person_years": [0.5, 1.5]}],
+        {"a.csv": '"age, in years",exit,event|60,2,1'},
+    ),
+    "text among numbers to band": Case(
+        "rates a.csv --band 'body mass=25+' --by 'body mass'",
+        [{"person_years": [1, 2, 4]}],
+        {"a.csv": "body mass,exit,event|9,1,1|30,2,0|refused,4,0"},
+    ),
+    "a partial date after the exit": Case(
+        "rates a.csv --event-date died --partial-dates mid",
+        [{"events": [1]}],
+        {"a.csv": "entry,exit,died|2000-01-01,2005-03-01,2005|2000-01-01,2005-03-01,"},
+    ),
+}
+
+READERS = {}
+
+TABLES = {}
+
+LINKED = {}
+
+SURVIVAL = {}
+
+MODELS = {}
+
+OTHERS = {}
+
+CASES = {**SPELLS, **READERS, **TABLES, **LINKED, **SURVIVAL, **MODELS, **OTHERS}
+
+
+def following(words, options):
+    """The command with the options. One that may be given only once takes the place of the command's own."""
+    replaced = {word for word in options if word.startswith("--")} - REPEATABLE
+    dropped = {place + k for place, word in enumerate(words) if word in replaced for k in (0, 1)}
+    return [*(word for place, word in enumerate(words) if place not in dropped), *options]
+
+
+@pytest.mark.parametrize("case", CASES.values(), ids=CASES)
+def test_advice_leads_to_the_right_number(case, cli, faults, tmp_path, monkeypatch):
+    words = shlex.split(case.command)
+    for name in (word for word in words if word and (faults / word).is_file()):
+        shutil.copy(faults / name, tmp_path)
+    for name, text in case.files.items():
+        (tmp_path / name).write_text(text.replace("|", "\n") + "\n", encoding="utf-8")
+    monkeypatch.chdir(tmp_path)
+
+    first = cli(*words)
+    assert len(first.advice) == len(case.right), first.err
+    for options, right in zip(first.advice, case.right, strict=True):
+        followed = cli(*following(words, options))
+        assert options not in followed.advice
+        for column, values in right.items():
+            assert followed.numbers(column) == pytest.approx(values, rel=1e-6), options
