@@ -1,15 +1,18 @@
--- In: some of a cell's time or events. Out: a cell, on the table or off it, and the events of one cause in it.
+-- In: some of a cell's time or events. Out: a cell, inside the bands or outside them, and the events of one cause in it.
 SELECT
     {strata.name},
-    {scales.band},
+    {?cohort} cohort_band,
+    CAST(cell // {axes.place} % ({axes.breaks} + 1) AS INTEGER) AS {axes.band},
     {?cause} cause,
-    CAST(sum(ticks) AS HUGEINT) AS ticks, CAST(sum(events) AS BIGINT) AS events,
+    ticks, events,
     {scales.band} BETWEEN 1 AND {scales.bands} AND
     TRUE AS on_table
-FROM ({parts}) AS parts
-GROUP BY
-    {strata.name},
-    {scales.band},
-    {?cause} cause,
-    ()
-HAVING sum(parts.ticks) <> 0 OR sum(parts.events) <> 0
+FROM (
+    SELECT stratum, cell,
+        {?cause} cause,
+        sum(ticks) AS ticks, CAST(sum(events) AS BIGINT) AS events
+    FROM ({parts}) AS parts
+    GROUP BY ALL
+) AS summed
+JOIN cell_strata USING (stratum)
+WHERE ticks <> 0 OR events <> 0

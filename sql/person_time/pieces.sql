@@ -1,6 +1,3 @@
--- In: a spell. Out: the spell as one piece, in ticks, ready to be split on each scale in turn.
-SELECT *,
-    {scales.row_origin} AS zero_{scales.number},
-    {scales.row_pseudo_origin} AS pseudo_zero_{scales.number},
-    {entry} AS start, {exit} AS stop, event AS events, 1 AS is_first
+-- In: a spell. Out: the spell as one piece, in ticks, ready for split_scale.sql to cut on each scale in turn.
+SELECT *, {entry} AS start, {exit} AS stop, event AS events, 1 AS is_first
 FROM ({spells}) AS spells

@@ -1,8 +1,11 @@
--- In: a piece of a spell. Out: the piece if it is on the table, with the input's columns and its bands.
+-- In: a piece of a spell. Out: the piece if it is inside the bands, with the input's columns and the bands' edges.
 SELECT
     {kept.name} AS {kept.label},
-    {scales.lower_edge} AS {scales.from_label}, {scales.upper_edge} AS {scales.to_label},
-    {start} AS start, {stop} AS stop, events,
+    {scales.edges}[{scales.band}] AS {scales.from_label}, {scales.edges}[{scales.band} + 1] AS {scales.to_label},
+    {!dated} CAST({ends.ticks} AS DOUBLE) / {ticks_per_year} AS {ends.name},
+    {?dated} {?whole_days} date_of_day({ends.ticks}) AS {ends.name},
+    {?dated} {!whole_days} make_timestamp(CAST(CAST({ends.ticks} AS HUGEINT) * 86400000000 // {ticks_per_unit} AS BIGINT)) AS {ends.name},
+    events,
     CAST(pieces.stop - pieces.start AS DOUBLE) / {ticks_per_year} AS person_years
 FROM ({pieces}) AS pieces
 -- A band can be empty for one person, as that from 28d to 1m is in February.

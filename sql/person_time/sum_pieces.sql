@@ -1,10 +1,12 @@
--- In: a piece of a spell. Out: a cell's time (in ticks) and events, and how many spells begin in it.
+-- In: a piece of a spell. Out: a cell, as from cells.sql. A few rows are split sooner than a plan is laid.
 SELECT
     {strata.name},
     {scales.band},
     {?cause} CASE WHEN events = 1 THEN cause END AS cause,
-    sum(stop - start) AS ticks,
-    -- Doubles count exactly, and sooner than 128-bit sums do.
-    CAST(sum(CAST(events AS DOUBLE)) AS BIGINT) AS events, CAST(sum(CAST(is_first AS DOUBLE)) AS BIGINT) AS spells
-FROM ({pieces})
+    {scales.band} BETWEEN 1 AND {scales.bands} AND
+    TRUE AS on_table,
+    sum(stop - start) AS ticks, CAST(sum(events) AS BIGINT) AS events
+FROM ({pieces}) AS pieces
+WHERE stop > start OR pieces.events = 1
 GROUP BY ALL
+HAVING count(*) > 0

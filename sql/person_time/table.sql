@@ -3,7 +3,8 @@ WITH times AS (
     SELECT
         {strata.name},
         {scales.band},
-        sum(ticks) AS ticks, sum(events) AS events, count(*) AS parts
+        {?regrouped} sum(ticks) AS ticks, sum(events) AS events, count(*) AS parts
+        {!regrouped} ticks, events
     FROM (
         SELECT * FROM cells WHERE on_table
         {?complete} UNION ALL BY NAME
@@ -11,20 +12,19 @@ WITH times AS (
         {?complete}     , {strata.name}
         {?complete} {?strata} FROM cells
         {?complete} )
-        {?complete} CROSS JOIN range(1, {scales.bands} + 1) AS bands_{scales.number}({scales.band})
+        {?complete} CROSS JOIN range(1, {scales.bands} + 1) AS {scales.name}_bands({scales.band})
     )
-    GROUP BY ALL
-    HAVING parts > 0
+    {?regrouped} GROUP BY ALL HAVING parts > 0
 )
 SELECT
     times.{strata.name} AS {strata.label},
     {?cause} causes.cause AS {cause},
-    edges_{scales.number}.lower AS {scales.from_label}, edges_{scales.number}.upper AS {scales.to_label},
+    {scales.name}_edges.lower AS {scales.from_label}, {scales.name}_edges.upper AS {scales.to_label},
     {?cause} CAST(coalesce(cells.events, 0) AS BIGINT) AS events,
     {!cause} CAST(times.events AS BIGINT) AS events,
     CAST(times.ticks AS DOUBLE) / {ticks_per_year} AS person_years
 FROM times
-JOIN ({scales.edges}) AS edges_{scales.number} ON edges_{scales.number}.band = times.{scales.band}
+JOIN (SELECT unnest(range(1, len(edges))) AS band, unnest(edges[:-2]) AS lower, unnest(edges[2:]) AS upper FROM (SELECT {scales.edges} AS edges)) AS {scales.name}_edges ON {scales.name}_edges.band = times.{scales.band}
 {?cause} CROSS JOIN (SELECT DISTINCT cause FROM cells WHERE events > 0) AS causes
 {?cause} LEFT JOIN cells ON cells.cause IS NOT DISTINCT FROM causes.cause
 {?cause}     AND cells.{strata.name} IS NOT DISTINCT FROM times.{strata.name}

@@ -1,4 +1,4 @@
-"""The class plan, the row split and a day-by-day count give the same table on awkward dates."""
+"""The class plan, the sweep plan and a day-by-day count give the same table on awkward dates."""
 
 import csv
 import random
@@ -9,7 +9,7 @@ import pyarrow.parquet
 import pytest
 
 import survdb
-from survdb.engine.person_time import class_plan
+from survdb.engine.person_time import plans
 from survdb.engine.person_time.scales import choose_scales
 from survdb.engine.person_time.tabulate import tabulate
 from tests import day_by_day
@@ -97,10 +97,10 @@ def test_both_plans_match_a_count_of_each_day(seed, monkeypatch):
     off_table = expected.pop(None, [0, 0])
     cohort = survdb.Cohort(pa.Table.from_pylist(people), **window)
     # Without follow-up bands, only a large input is grouped by both ends of its spells.
-    for plan in ("classes", "rows", *["both ends"] * ("followup" not in scales)):
+    for plan in ("classes", "sweep", "auto", *["both ends"] * ("followup" not in scales)):
         if plan == "both ends":
-            monkeypatch.setattr(class_plan, "_has_few_pairs", lambda *_: True)
-        table, metadata = by_plan(cohort, scales, "rows" if plan == "rows" else "classes", **rules)
+            monkeypatch.setattr(plans, "_has_few_pairs", lambda *_: True)
+        table, metadata = by_plan(cohort, scales, "classes" if plan == "both ends" else plan, **rules)
         accounting = metadata.accounting
         assert as_cells(table, metadata) == expected, plan
         assert [accounting.events_off_table, accounting.person_years_off_table] == off_table
@@ -118,7 +118,7 @@ def test_decimal_years_match_a_count_of_each_day(seed):
         {name: value.toordinal() / 365.25 if isinstance(value, date) else value for name, value in person.items()}
         for person in people
     ]
-    for plan in ("classes", "rows"):
+    for plan in ("classes", "sweep"):
         cells = as_cells(*by_plan(survdb.Cohort(pa.Table.from_pylist(decimal)), scales, plan, **rules))
         assert cells == {cell: [events, days / 365.25] for cell, (events, days) in counted.items()}, plan
 
@@ -131,7 +131,7 @@ def test_split_rows_add_up_to_the_count_of_each_day(seed, tmp_path):
     cohort = survdb.Cohort(pa.Table.from_pylist(people), **window)
     cohort.split(tmp_path / "split.parquet", **options_for(scales), **rules)
     pieces = pyarrow.parquet.read_table(tmp_path / "split.parquet")
-    metadata = by_plan(cohort, scales, "rows", **rules)[1]
+    metadata = by_plan(cohort, scales, "sweep", **rules)[1]
     found = {}
     for k, piece in enumerate(pieces.to_pylist()):
         lived = min(piece["exit"], window.get("end", date.max)) > max(piece["entry"], window.get("start", date.min))
@@ -144,7 +144,7 @@ def test_split_rows_add_up_to_the_count_of_each_day(seed, tmp_path):
     assert found == expected
 
 
-@pytest.mark.parametrize("plan", ["classes", "rows"])
+@pytest.mark.parametrize("plan", ["classes", "sweep"])
 @pytest.mark.parametrize("how_many", [0, 50])
 def test_a_table_with_no_scales(plan, how_many):
     people = awkward_people(random.Random(1), 2000, 50)
@@ -159,7 +159,7 @@ def test_causes_share_their_person_time_under_both_plans():
     people = [person | {"why": rng.choice(["x", "y", None])} for person in people]
     cohort = survdb.Cohort(pa.Table.from_pylist(people))
     table, metadata = by_plan(cohort, scales, "classes", cause="why", **rules)
-    assert table == by_plan(cohort, scales, "rows", cause="why", **rules)[0]
+    assert table == by_plan(cohort, scales, "sweep", cause="why", **rules)[0]
     all_causes = day_by_day.count(people, list(scales.values()), **rules)
     for why in ("x", "y", None):
         only = [person | {"event": person["event"] and person["why"] == why} for person in people]

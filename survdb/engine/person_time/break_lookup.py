@@ -1,78 +1,86 @@
-"""SQL for looking things up in a sorted list of integers, by arithmetic rather than by search.
+"""Finds a time's band, or a band's break, by arithmetic instead of a search.
 
 Breaks come in a few evenly spaced runs, so that a lookup is a comparison or two and one division.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+import itertools
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from survdb.database.templates import literal
+from survdb.database.templates import step
 
-# Between these, reading a value from a list is quicker than finding its run.
-_FEW_RUNS, _MOST_LISTED = 4, 1000
+# More runs than this are halved, and halved again, so that few comparisons find the right one.
+_MOST_RUNS_IN_TURN = 6
 
 
 class _Run(NamedTuple):
-    below: int  # how many values come before it
-    first: int
+    first_index: int
+    last_index: int
+    start: int
     step: int
-    length: int
 
     @property
-    def last(self) -> int:
-        return self.first + self.step * (self.length - 1)
+    def stop(self) -> int:
+        return self.start + self.step * (self.last_index - self.first_index)
 
 
 class BreakLookup:
-    def __init__(self, values: Iterable[int]) -> None:
-        self.values = sorted(values)
+    def __init__(self, values: Sequence[int]) -> None:
+        """`values` never fall. Each run starts at the value where the one before it stops."""
+        self.values = values
         self.runs: list[_Run] = []
-        for index, value in enumerate(self.values):
-            run = self.runs[-1] if self.runs else None
-            if run and value > run.last and (run.length == 1 or value - run.last == run.step):
-                self.runs[-1] = _Run(run.below, run.first, value - run.last, run.length + 1)
-            else:
-                self.runs.append(_Run(index, value, 0, 1))
+        if isinstance(values, range):
+            self.runs.append(_Run(0, len(values) - 1, values.start, values.step))
+            return
+        index = 0
+        for gap, equal_gaps in itertools.groupby(later - earlier for earlier, later in itertools.pairwise(values)):
+            self.runs.append(_Run(index, index + len(list(equal_gaps)), values[index], gap))
+            index = self.runs[-1].last_index
+        if len(values) == 1:
+            self.runs.append(_Run(0, 0, values[0], 0))
 
     def __len__(self) -> int:
         return len(self.values)
 
-    def rank(self, x: str) -> str:
-        """How many values are at most the column `x`."""
-        if not self.runs:
-            return "0"
+    def passed(self, time: str) -> str:
+        """SQL for the number of breaks at or before the column `time`."""
+        return _passed(self.runs, time) if self.runs else "0"
 
-        def within(run: _Run) -> str:
-            if run.length == 1:
-                return str(run.below + 1)
-            counted = f"{_plus(x, run.step * (run.below + 1) - run.first)} // {run.step}"
-            return f"CASE WHEN {x} >= {run.last} THEN {run.below + run.length} ELSE {counted} END"
-
-        found = _search(self.runs, lambda run: f"{x} < {run.first}", within)
-        return f"CAST(CASE WHEN {x} < {self.values[0]} THEN 0 ELSE {found} END AS INTEGER)"
-
-    def value(self, index: str) -> str:
-        """The value at `index`, counted from 0."""
-        if len(self.runs) > _FEW_RUNS and len(self) <= _MOST_LISTED:
-            return f"{literal(self.values)}[{index} + 1]"
-
-        def within(run: _Run) -> str:
-            is_small = abs(run.first) + (len(self) + 1) * run.step < 2**29
-            factor = index if is_small else f"CAST({index} AS BIGINT)"
-            return _plus(f"{factor} * {run.step}", run.first - run.below * run.step)
-
-        return _search(self.runs, lambda run: f"{index} < {run.below}", within)
+    def at(self, index: str) -> str:
+        """SQL for the break at `index`, counted from 0."""
+        is_small = max(-self.values[0], self.values[-1]) < 2**29
+        return _at(self.runs, index, "INTEGER" if is_small else "BIGINT")
 
 
-def _plus(sql: str, number: int) -> str:
-    if abs(number) >= 2**30:
-        sql = f"CAST({sql} AS BIGINT)"
-    return f"({sql} {'+' if number > 0 else '-'} {abs(number)})" if number else f"({sql})"
+def _passed(runs: Sequence[_Run], time: str) -> str:
+    in_turn, halves = _divided(runs)
+    return step(
+        "person_time/breaks_passed",
+        time=time,
+        first=runs[0].start,
+        none=runs[0].first_index,
+        all=runs[-1].last_index + 1,
+        runs=[
+            {"start": f"({run.start})", "stop": run.stop, "step": run.step, "passed": run.first_index + 1}
+            for run in in_turn
+            if run.step
+        ],
+        halves=[{"stop": half[-1].stop, "sql": _passed(half, time)} for half in halves],
+    )
 
 
-def _search(runs: Sequence[_Run], before: Callable[[_Run], str], within: Callable[[_Run], str]) -> str:
-    if len(runs) == 1:
-        return within(runs[0])
-    half = len(runs) // 2
-    lower, upper = (_search(part, before, within) for part in (runs[:half], runs[half:]))
-    return f"CASE WHEN {before(runs[half])} THEN {lower} ELSE {upper} END"
+def _at(runs: Sequence[_Run], index: str, sql_type: str) -> str:
+    in_turn, halves = _divided(runs)
+    return step(
+        "person_time/break_at",
+        index=index,
+        type=sql_type,
+        runs=[run._asdict() for run in in_turn],
+        halves=[{"last_index": half[-1].last_index, "sql": _at(half, index, sql_type)} for half in halves],
+    )
+
+
+def _divided(runs: Sequence[_Run]) -> tuple[Sequence[_Run], list[Sequence[_Run]]]:
+    """The runs to try in turn, or else their two halves."""
+    middle = len(runs) // 2
+    return (runs, []) if len(runs) <= _MOST_RUNS_IN_TURN else ([], [runs[:middle], runs[middle:]])

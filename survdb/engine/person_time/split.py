@@ -1,4 +1,4 @@
-"""Streams one row for each spell and cell to a file."""
+"""Cuts each spell into a piece for each cell, and streams the pieces to a file."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,17 +7,15 @@ from typing import TYPE_CHECKING
 from survdb.common.atomic import PathLike, check_target
 from survdb.common.metadata import TableMetadata
 from survdb.database.connection import ROW_FORMATS
-from survdb.database.templates import literal, quote, step
-from survdb.engine.person_time.row_plan import pieces_sql
-from survdb.engine.person_time.scales import Axis, Grid, TimeScale
+from survdb.database.templates import quote, step
+from survdb.engine.person_time.bands import pieces_sql
+from survdb.engine.person_time.scales import TimeScale
 from survdb.engine.person_time.tabulate import describe, fill_cells, prepare_grid
 from survdb.engine.spells.study import Study
 from survdb.errors import listing
 
 if TYPE_CHECKING:
     import pyarrow as pa
-
-_MICROSECONDS_PER_DAY = 86_400_000_000
 
 
 def split(
@@ -45,32 +43,21 @@ def split(
         for k, name in enumerate(keep, 1)
     ]
     spells = grid.spells.sql + ("ORDER BY __file, __row, entry" if study.overlaps == "merge" else "")
-    values = grid.placeholders | {"scales": [axis.placeholders | _edges(axis) for axis in grid.axes]}
     sql = step(
         "person_time/split_rows",
-        **values,
+        **grid.placeholders,
         kept=kept,
-        pieces=pieces_sql(grid, spells, list(grid.axes)),
-        start=_moment(grid, "pieces.start"),
-        stop=_moment(grid, "pieces.stop"),
+        pieces=pieces_sql(grid, spells, grid.axes),
+        ends=[{"name": end, "ticks": f"pieces.{end}"} for end in ("start", "stop")],
+        dated=grid.spells.clock.dated,
+        whole_days=grid.ticks_per_unit == 1,
     )
     study.db.write(sql, output)
     metadata = describe(grid, layout, accounting, year)
     note = f"The input's {listing(renamed)} got the suffix _input, since the output has columns of those names."
-    totals = study.db.arrow(step("person_time/split_totals", **grid.placeholders))
+    totals = study.db.arrow(
+        "SELECT all_events - events_outside AS events, "
+        f"CAST(all_ticks - ticks_outside AS DOUBLE) / {grid.placeholders['ticks_per_year']} AS person_years\n"
+        f"FROM ({step('person_time/totals', **grid.placeholders)})"
+    )
     return totals, replace(metadata, edges={}, notes=metadata.notes + (note,) * bool(renamed))
-
-
-def _moment(grid: Grid, ticks: str) -> str:
-    if not grid.spells.clock.dated:
-        return f"CAST({ticks} AS DOUBLE) / {literal(grid.ticks_per_year)}"
-    if grid.ticks_per_unit == 1:
-        return f"date_of_day({ticks})"
-    microseconds = f"CAST({ticks} AS HUGEINT) * {_MICROSECONDS_PER_DAY} // {grid.ticks_per_unit}"
-    return f"make_timestamp(CAST({microseconds} AS BIGINT))"
-
-
-def _edges(axis: Axis) -> dict[str, object]:
-    """A band's edges from a list, since a join would lose the order of the rows."""
-    edges = literal(axis.scale.breaks.edges)
-    return {"lower_edge": f"{edges}[band_{axis.number}]", "upper_edge": f"{edges}[band_{axis.number} + 1]"}

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from survdb.common.metadata import Accounting, TableMetadata
 from survdb.common.names import name_taken
 from survdb.database.templates import step
-from survdb.engine.person_time import class_plan, row_plan
+from survdb.engine.person_time.plans import make_cells
 from survdb.engine.person_time.scales import Grid, TimeScale, check_size, lay_grid
 from survdb.engine.spells.accounting import account, count_rows
 from survdb.engine.spells.events import unmatched_note
@@ -18,9 +18,6 @@ from survdb.errors import SurvdbError, one_of
 
 if TYPE_CHECKING:
     import pyarrow as pa
-
-# Below this, building the calendar takes longer than splitting every row.
-_FEW_ROWS = 2000
 
 
 def prepare_grid(
@@ -36,7 +33,10 @@ def prepare_grid(
     one_of("--closed", closed, ("left", "right"))
     one_of("--year", str(year), ("calendar", "365.25"))
     origins = [scale.origin for scale in scales if not scale.is_period]
-    spells = build_spells(study, by=by, origins=origins, cause=cause, keep=keep, closed=closed, year=str(year))
+    optional = [scale.origin for scale in scales if scale.origin and not scale.is_built_in]
+    spells = build_spells(
+        study, by=by, origins=origins, may_be_empty=optional, cause=cause, keep=keep, closed=closed, year=str(year)
+    )
     study.db.run(step("person_time/date_macros"))
     return lay_grid(spells, scales, closed, str(year))
 
@@ -63,7 +63,7 @@ def tabulate_grid(
     grid: Grid, year: str | float, complete: bool = False, plan: str = "auto"
 ) -> tuple["pa.Table", TableMetadata]:
     db, by, cause = grid.spells.db, grid.spells.strata, grid.spells.cause
-    scales = [axis.scale for axis in grid.axes]
+    scales = [axis.scale for axis in grid.all_axes]
     layout = TableMetadata(
         "person_time",
         strata=(*by, cause) if cause else tuple(by),
@@ -76,7 +76,7 @@ def tabulate_grid(
         check_size(strata * causes * math.prod(scale.breaks.bands for scale in scales))
     if cause and not causes:
         raise SurvdbError(f"--cause {cause}: there are no events, and so no causes. Check --event.")
-    table = db.arrow(step("person_time/table", **grid.placeholders, complete=complete))
+    table = db.arrow(step("person_time/table", **grid.placeholders, complete=complete, regrouped=complete or cause))
     db.run("DROP TABLE cells")
     return table, describe(grid, layout, accounting, year)
 
@@ -99,27 +99,21 @@ def fill_cells(grid: Grid, plan: str = "auto") -> tuple[Accounting, int, int]:
     spells = grid.spells
     rows = count_rows(spells)
     with spells.db.joins_as_written():
-        count = _make_cells(grid, rows, plan if spells.study.extract.is_local else "classes")
+        count, adds_up = make_cells(grid, rows, plan)
+    accounting = account(spells, count, rows)
+    if not adds_up:
+        raise AssertionError("The cells do not add up to the input. This is a fault in survdb: please report it.")
     events, ticks, events_off, ticks_off, strata, causes = spells.db.rows(
         step("person_time/totals", **grid.placeholders)
     )[0]
     accounting = replace(
-        account(spells, count, rows),
+        accounting,
         events=events,
         person_years=ticks / grid.ticks_per_year,
         events_off_table=events_off,
         person_years_off_table=ticks_off / grid.ticks_per_year,
     )
     return accounting, strata, causes
-
-
-def _make_cells(grid: Grid, rows: int, plan: str) -> int:
-    if plan == "classes" or (plan == "auto" and rows >= _FEW_ROWS):
-        paths = class_plan.usual_paths(grid)
-        if paths.fits and (plan == "classes" or class_plan.is_worthwhile(paths, rows)):
-            return class_plan.make_cells(paths, rows)
-    grid.spells.study.extract.require_local("A table with so many scales and breaks")
-    return row_plan.make_cells(grid, rows)
 
 
 def _check_names(columns: Sequence[str]) -> None:

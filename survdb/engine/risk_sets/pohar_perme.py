@@ -16,7 +16,7 @@ from survdb.common.arrays import Floats, float_column, floats
 from survdb.database.connection import Database
 from survdb.database.templates import literal, step
 from survdb.engine.person_time import dates
-from survdb.engine.person_time.row_plan import pieces_sql
+from survdb.engine.person_time.bands import pieces_sql
 from survdb.engine.person_time.scales import Axis, Grid
 from survdb.engine.risk_sets.tally import number_strata
 from survdb.engine.risk_sets.timeline import TIE_TICKS

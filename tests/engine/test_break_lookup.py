@@ -14,8 +14,8 @@ connection = duckdb.connect()
 
 @given(st.lists(RUNS, min_size=1, max_size=6).map(lambda runs: sorted(x for run in runs for x in run)))
 def test_lookups_match_a_search(values):
-    ladder = BreakLookup(values)
-    ranks = connection.execute(f"SELECT x, {ladder.rank('x')} FROM range(-45, 80) AS t(x)").fetchall()
+    lookup = BreakLookup(values)
+    ranks = connection.execute(f"SELECT x, {lookup.passed('x')} FROM range(-45, 80) AS t(x)").fetchall()
     assert all(rank == bisect.bisect_right(values, x) for x, rank in ranks)
-    found = connection.execute(f"SELECT {ladder.value('k')} FROM range({len(values)}) AS t(k)").fetchall()
+    found = connection.execute(f"SELECT {lookup.at('k')} FROM range({len(values)}) AS t(k)").fetchall()
     assert [value for (value,) in found] == values

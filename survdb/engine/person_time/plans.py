@@ -1,0 +1,300 @@
+"""The two ways from spells to cells, and the choice between them. docs/architecture.md walks through the steps.
+
+Both reduce the spells to rays, order the segments of each path, and expand the rays along them. In the class plan a
+path crosses the breaks of all scales. In the sweep plan it crosses those of one, and the rays are cut on the others.
+"""
+
+import contextlib
+import datetime
+import itertools
+import math
+import operator
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeVar
+
+from survdb.database.templates import step
+from survdb.engine.person_time import dates
+from survdb.engine.person_time.bands import banded_spells_sql, bands_sql, calendar_columns, calendar_sql, pieces_sql
+from survdb.engine.person_time.path_classes import PathClasses
+from survdb.engine.person_time.scales import Axis, Grid
+from survdb.engine.preload import preloading
+
+# Nearly every register lies within these. One that does not is scanned again, with a calendar of its own.
+_USUAL_FIRST, _USUAL_LAST = datetime.date(1860, 1, 1), datetime.date(2039, 12, 31)
+
+# Fewer rows than this are split into pieces and added up before a calendar would be built.
+_FEW_ROWS = 2000
+_SAMPLE_SIZE = 30_000
+# With so few segments to order, the class plan is too quick for a sample to be worth taking.
+_FEW_SEGMENTS = 150_000
+# What it costs to order a segment, to expand one, to read a spell again and to cut one, in the same unit of time.
+_ORDER_COST, _EXPAND_COST, _SCAN_COST, _CUT_COST = 8, 6, 2, 1
+# Grouping by both ends of a spell pays with so many rows, while the groups still fit the processor's cache.
+_MANY_ROWS, _FEW_KEYS, _FEW_STRATA = 2_000_000, 10_000_000, 3
+# Sorting holds the spells in memory.
+_MOST_SORTED = 10_000_000
+# Strata are expanded a batch at a time, which bounds the memory.
+_RAYS_PER_BATCH = 500_000
+
+_Digit = TypeVar("_Digit")
+
+
+@dataclass(frozen=True)
+class Plan:
+    classes: PathClasses
+    rows: int
+    is_sweep: bool = False
+    swept: Axis | None = None  # the sweep plan has none if every scale has anniversaries among its breaks
+
+    @property
+    def grid(self) -> Grid:
+        return self.classes.grid
+
+    @property
+    def path_axes(self) -> Sequence[Axis]:
+        """The axes whose breaks divide a path into segments."""
+        return [axis for axis in self.grid.axes if axis is self.swept or not self.is_sweep]
+
+    @property
+    def cut_axes(self) -> list[Axis]:
+        """The other axes, in the order in which breaks that fall on one moment are crossed."""
+        return sorted(
+            (axis for axis in self.grid.axes if axis not in self.path_axes), key=lambda axis: bool(axis.origin)
+        )
+
+    @property
+    def segments(self) -> int:
+        return 1 + sum(len(axis.break_offsets) for axis in self.path_axes)
+
+    @property
+    def keys(self) -> tuple[int, int]:
+        """The most classes that the reduce step can meet, and the most segments of each."""
+        if self.is_sweep:
+            return 1, math.prod(len(axis.break_offsets) + 1 for axis in self.grid.axes)
+        return self.classes.count, self.segments
+
+    @property
+    def pair_keys(self) -> int:
+        """The same with a first and a last segment."""
+        classes, segments = self.keys
+        return classes * segments**2
+
+    def axis_placeholders(self, axes: Iterable[Axis]) -> list[dict[str, object]]:
+        places = _places({axis: len(axis.break_offsets) + 1 for axis in (*self.path_axes, *self.cut_axes)})
+        return [
+            {
+                "number": axis.number,
+                "band": axis.band_column,
+                "breaks": len(axis.break_offsets),
+                "place": places[axis],
+                "weight": places[axis] if self.is_sweep else 1,
+                "origin_sum": f"{axis.origin}_sum" if axis.origin else 0,
+            }
+            for axis in axes
+        ]
+
+    @cached_property
+    def placeholders(self) -> dict[str, object]:
+        grid = self.grid
+        origins = [axis.origin for axis in self.path_axes if axis.origin]
+        keys = self.keys[1] if self.is_sweep else self.pair_keys
+        return grid.placeholders | {
+            "groups": [*grid.spells.stratum_columns, *_named(["cohort_band"] if grid.cohort else [])],
+            "axes": self.axis_placeholders(grid.axes),
+            "origins": _named(origins),
+            "summed_times": _named([*origins, "entry", "exit"]),
+            "segments": self.segments,
+            "sweeping": self.is_sweep,
+            "key_type": "INTEGER" if keys < 2**31 else "BIGINT",
+            "wide": "BIGINT" if grid.ticks_per_year < 10_000 else "HUGEINT",
+            **self._sum_types(),
+        }
+
+    def _sum_types(self) -> dict[str, object]:
+        """The types in which ticks are added, and in which their sums are kept."""
+        spells = self.grid.spells
+        farthest_day = max(abs(dates.day_number(day)) for day in (self.classes.first, self.classes.last))
+        largest = self.rows * farthest_day * self.grid.ticks_per_unit if spells.clock.dated else math.inf
+        if not spells.study.extract.is_local:
+            # Spark sums integers in 64 bits, which fine ticks would overflow.
+            return dict.fromkeys(("summed", "total"), "BIGINT" if largest < 2**63 else "DECIMAL(28, 0)")
+        # Doubles add whole numbers exactly, in any order, below 2**53. DuckDB's 128-bit sums are slower.
+        if largest < 2**53:
+            return {"summed": "DOUBLE", "exact": "DOUBLE", "total": "BIGINT"}
+        return {"summed": "BIGINT", "exact": "HUGEINT", "total": "HUGEINT"}
+
+    def classified_sql(self, spells: str) -> str:
+        classes = self.classes
+        digits = {} if self.is_sweep else _places(classes.radices)
+        return step(
+            "person_time/classify",
+            **self.placeholders,
+            spells=banded_spells_sql(classes, spells),
+            digits=[{"name": name, "place": place} for name, place in digits.items()],
+            counted_digits=classes.counted_digits if digits else [],
+            gaps=classes.gaps if digits else [],
+        )
+
+
+def make_cells(grid: Grid, rows: int, plan_name: str) -> tuple[int, bool]:
+    """Fill the table `cells` from an input of `rows` rows, by the plan "classes", "sweep" or "auto".
+
+    Returns the number of spells, and whether the cells add up to the time in them.
+    """
+    spells, db = grid.spells, grid.spells.db
+    if plan_name == "auto" and rows < _FEW_ROWS and spells.study.extract.is_local:
+        pieces = pieces_sql(grid, spells.sql, grid.axes)
+        db.store("cells", step("person_time/sum_pieces", **grid.placeholders, pieces=pieces))
+        return db.value(f"SELECT count(*) FROM ({spells.sql})"), True
+    plan = _choose(grid, rows, plan_name, _USUAL_FIRST, _USUAL_LAST)
+    count, lived = _reduce(plan)
+    if spells.clock.dated and count + spells.merged_rows != rows:
+        span = step("person_time/date_span", spells=spells.sql, times=_named(["entry", *grid.origins]))
+        spells.study.extract.aggregate("date_span", span)
+        expected, earliest, latest = db.rows("FROM date_span")[0]
+        if expected != count:
+            plan = _choose(grid, rows, plan_name, earliest, latest)
+            count, lived = _reduce(plan)
+    db.run(step("person_time/rays", **plan.placeholders))
+    if plan.cut_axes:
+        _cut(plan)
+    _expand(plan)
+    lowest, tabulated = db.rows("SELECT coalesce(min(ticks), 0), coalesce(sum(ticks), 0) FROM cells")[0]
+    return count, lived == tabulated and lowest >= 0
+
+
+def _choose(grid: Grid, rows: int, name: str, first: datetime.date, last: datetime.date) -> Plan:
+    """Lay a calendar from `first` to `last`, and take the plan that is asked for or else the cheaper one."""
+    spells = grid.spells
+    by_classes = Plan(PathClasses(grid, first, last), rows)
+    if spells.clock.dated:
+        spells.db.store("calendar", calendar_sql(by_classes.classes))
+    classes_fit = by_classes.pair_keys < 2**62
+    is_small = min(rows, by_classes.classes.count) * by_classes.segments <= _FEW_SEGMENTS
+    if classes_fit and (name == "classes" or not spells.study.extract.is_local or (name == "auto" and is_small)):
+        return by_classes
+    spells.study.extract.require_local("A table with so many scales and breaks")
+
+    sampled = by_classes if classes_fit else Plan(by_classes.classes, rows, is_sweep=True)
+    classified = sampled.classified_sql(f"{spells.sql}LIMIT {_SAMPLE_SIZE}")
+    found = dict(spells.db.rows(step("person_time/sample", **sampled.placeholders, classified=classified, rows=rows)))
+    crossed = {axis: found[axis.band_column] for axis in grid.axes}
+    # Only breaks that are a fixed number of ticks from their origin can be swept.
+    swept = max((axis for axis in grid.axes if not axis.months), key=crossed.__getitem__, default=None)
+    sweep = Plan(by_classes.classes, rows, is_sweep=True, swept=swept)
+    if name == "sweep" or not classes_fit:
+        return sweep
+    # The spells of a class start at different segments, so together they reach more than one of them does.
+    reached = min(
+        by_classes.segments,
+        2 * sum(crossed.values()) + 1,
+        rows / max(found.get("classes", 0), 1) * (sum(crossed.values()) + 1),
+    )
+    class_cost = (
+        found.get("paths", 0) * by_classes.segments * _ORDER_COST + found.get("classes", 0) * reached * _EXPAND_COST
+    )
+    alike = min(rows, 4 * found["origins"]) if len(grid.origins) <= 1 else rows
+    sweep_cost = rows * _SCAN_COST + alike * sum(crossed[axis] for axis in sweep.cut_axes) * _CUT_COST
+    return by_classes if class_cost <= sweep_cost else sweep
+
+
+def _reduce(plan: Plan) -> tuple[int, int]:
+    """Fill the table `reduced`, and return the number of spells in it and their time in ticks."""
+    spells, (_, segments) = plan.grid.spells, plan.keys
+    values = plan.placeholders | {"segments": segments, "segment_pairs": segments**2, "paired": _has_few_pairs(plan)}
+    sql = step("person_time/reduce", **values, classified=plan.classified_sql(spells.sql))
+    extract = spells.study.extract
+    with preloading() if extract.is_local and plan.rows >= _MANY_ROWS else contextlib.nullcontext():
+        extract.aggregate("reduced", sql, lookups=["calendar"] if spells.clock.dated else [])
+    count, entries, exits = spells.db.rows(
+        "SELECT sum(spells) FILTER (entry_key IS NOT NULL), sum(entry_sum) FILTER (entry_key IS NOT NULL), "
+        "sum(exit_sum) FILTER (exit_key IS NOT NULL) FROM reduced"
+    )[0]
+    return int(count or 0), int(exits or 0) - int(entries or 0)
+
+
+def _has_few_pairs(plan: Plan) -> bool:
+    """Whether one group should hold both ends of a spell, which halves the grouping but makes more groups."""
+    spells, origins = plan.grid.spells, plan.grid.origins
+    if plan.is_sweep:
+        return False
+    # On a clock that starts at entry, the class all but settles the first segment.
+    if "entry" in origins or not origins:
+        return True
+    if plan.rows < _MANY_ROWS or plan.pair_keys > _FEW_KEYS or not spells.study.extract.is_local:
+        return False
+    if not spells.strata:
+        return not spells.cause
+    if spells.cause or len(spells.strata) > 1:
+        return False
+    strata = spells.db.value(f"SELECT count(DISTINCT stratum_1) FROM ({spells.sql}LIMIT {_SAMPLE_SIZE})")
+    # One value says only that the rows may be sorted by it.
+    return bool(2 <= strata <= _FEW_STRATA)
+
+
+def _cut(plan: Plan) -> None:
+    """Add the rays that cut the spells at the breaks of every scale but the swept one."""
+    grid, db = plan.grid, plan.grid.spells.db
+    grouped = len(grid.origins) <= 1
+    is_held = grouped or plan.rows <= _MOST_SORTED
+    values = plan.placeholders | {"grouped": grouped, "sorted": is_held}
+    alike = step(
+        "person_time/alike",
+        **values | {"origins": _named(grid.origins), "axes": plan.axis_placeholders(plan.cut_axes)},
+        spells=banded_spells_sql(plan.classes, grid.spells.sql),
+    )
+    if is_held:
+        db.store("alike", alike)
+    if grid.has_anniversaries:
+        db.store("anniversaries", calendar_sql(plan.classes, by_anniversary=True))
+    for turn, axis in enumerate(plan.cut_axes):
+        # Where breaks fall on one moment, those of the axes that come later are still to be crossed.
+        later = plan.cut_axes[turn + 1 :]
+        others = {other: "TRUE" if other in later else None for other in grid.axes if other is not axis}
+        months, ticks = axis.offset(f"crossing_{axis.band_column}")
+        cut = step(
+            "person_time/cut",
+            **values | {"summed_times": _named([*(each.origin for each in plan.path_axes if each.origin), "crossing"])},
+            **plan.axis_placeholders([axis])[0],
+            alike="FROM alike" if is_held else alike,
+            origin=axis.origin,
+            origin_ticks=f"{axis.origin}_ticks" if axis.origin else 0,
+            months=months,
+            ticks=ticks,
+            has_months=bool(axis.months),
+            has_ticks=bool(axis.ticks),
+            columns=_named(calendar_columns(grid)),
+            banded_crossings=bands_sql("FROM crossings", "crossing", others, has_calendar=grid.has_anniversaries),
+        )
+        db.run(f"INSERT INTO rays BY NAME\n{cut}")
+    db.run("DROP TABLE IF EXISTS alike")
+
+
+def _expand(plan: Plan) -> None:
+    """Turn the table `rays` into the table `cells`."""
+    db, values = plan.grid.spells.db, plan.placeholders
+    axes = plan.axis_placeholders(plan.path_axes)
+    for axis, placeholders in zip(plan.path_axes, axes, strict=True):
+        placeholders["months"], placeholders["ticks"] = axis.offset("k")
+    has_anniversaries = any(axis.months for axis in plan.path_axes)
+    db.store("segments", step("person_time/order", **values | {"axes": axes, "calendar": has_anniversaries}))
+
+    clocks = plan.axis_placeholders(axis for axis in plan.path_axes if axis.origin)
+    rays, strata = db.rows("SELECT count(*), coalesce(max(stratum), 0) + 1 FROM rays")[0]
+    size = math.ceil(strata / (1 + rays // _RAYS_PER_BATCH))
+    for first in range(0, strata, size):
+        parts = step("person_time/expand", **values, clocks=clocks, first_stratum=first, last_stratum=first + size - 1)
+        cells = step("person_time/cells", **values, parts=parts)
+        db.run(f"INSERT INTO cells\n{cells}" if first else f"CREATE OR REPLACE TABLE cells AS\n{cells}")
+    db.run("DROP TABLE rays; DROP TABLE segments")
+
+
+def _places(radices: Mapping[_Digit, int]) -> dict[_Digit, int]:
+    """What one of each digit is worth in the number that they make up."""
+    return dict(zip(radices, itertools.accumulate(radices.values(), operator.mul, initial=1), strict=False))
+
+
+def _named(names: Iterable[str]) -> list[dict[str, str]]:
+    return [{"name": name} for name in dict.fromkeys(names)]
