@@ -19,6 +19,7 @@ _RUN = (
     Option("force", "", "Build every table, even those that are up to date.", bool),
     Option("wait", "SECONDS", "How long to wait for a busy store. Default: 0.", float),
     Option("ignore_gates", "", "Publish even what fails a gate.", bool),
+    Option("strict", "", "Publish nothing if a table has a warning.", bool),
     Option("prune", "", "Remove the tables that are no longer in the job, with all their versions.", bool),
     Option("dry_run", "", "Check the job and say what would be built; change nothing.", bool),
 )

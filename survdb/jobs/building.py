@@ -4,12 +4,13 @@ import contextlib
 import dataclasses
 import math
 import os
+import re
 import time
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from survdb.analyses.drawing import figure_of_command
-from survdb.analyses.running import run_command
+from survdb.analyses.running import run_command, suppress
 from survdb.common.metadata import TableMetadata
 from survdb.common.options import Given
 from survdb.errors import SurvdbError
@@ -24,17 +25,23 @@ from survdb.store.publishing import Version
 if TYPE_CHECKING:
     import pyarrow as pa
 
+# In an extract that has lost its header, the names of the columns are the first person's record. This finds a list of
+# names of which one starts like a number or a date.
+_NUMERIC_NAMES = re.compile(r"(Choose from:|the columns are)(?: [^\n]*,)? ['\"]?-?\d[^\n]*")
+_NAMES_WITHHELD = r"\1 (not listed, since they may be a record; check that the input has its header)."
+
 
 def build_version(task: Task) -> tuple[Version, Totals]:
     """The version, and the totals for the gates, of which a suppressed version may keep only some."""
-    from survdb.result import Result, parts
-
     table, started = task.table, time.perf_counter()
     # Suppression withholds the accounting, which the gates need; so it comes after they have had it.
     options = {key: value for key, value in table.options.items() if key != "suppress"}
-    result = Result(*run_command(table.command, table.inputs, options))
-    accounting = result.accounting
-    rows, metadata = parts(result.suppress(table.options["suppress"]) if "suppress" in table.options else result)
+    try:
+        whole = run_command(table.command, table.inputs, options)
+        rows, metadata = suppress(whole, table.options["suppress"]) if "suppress" in table.options else whole
+    except SurvdbError as error:
+        raise _refusal("build", table, error) from None
+    accounting = whole.metadata.accounting
     metadata = _with_files_as_written(metadata, table)
     totals = {
         "row_count": len(rows),
@@ -42,8 +49,7 @@ def build_version(task: Task) -> tuple[Version, Totals]:
         "rows_dropped": sum(accounting.dropped.values()) if accounting else None,
         **_events_and_time(rows, metadata),
     }
-    # In a register of deaths, the number of rows is the total from which hidden cells could be had.
-    rows_are_events = accounting and accounting.events <= accounting.rows_used < 2 * accounting.events
+    withheld = _revealing_totals(whole.metadata, table.suppress) if table.suppress else []
     version = Version(
         table.name,
         rows,
@@ -51,14 +57,27 @@ def build_version(task: Task) -> tuple[Version, Totals]:
         table.command.name,
         table.definition,
         task.fingerprint,
-        task.inputs,
-        totals | {"rows_read": None} if table.suppress and rows_are_events else totals,
+        # The size of a file of cases tells how many there are.
+        [dataclasses.replace(file, bytes=None) for file in task.inputs] if table.suppress else task.inputs,
+        totals | dict.fromkeys(withheld),
         table.suppress,
         utc_now(),
         round(time.perf_counter() - started, 3),
         table.definition.get("comment"),
     )
     return version, totals
+
+
+def _revealing_totals(metadata: TableMetadata, threshold: int) -> list[str]:
+    """The counts of rows that a suppressed version must not record."""
+    if not (accounting := metadata.accounting):
+        return []
+    counts = {"rows_read": accounting.rows_read, "rows_dropped": sum(accounting.dropped.values())}
+    revealing = [name for name, count in counts.items() if 0 < count < threshold]
+    # In a file of cases or of deaths, the number of rows is the total from which hidden cells could be had.
+    if accounting.events <= accounting.rows_used < 2 * accounting.events:
+        revealing.append("rows_read")
+    return revealing
 
 
 def _with_files_as_written(metadata: TableMetadata, table: Table) -> TableMetadata:
@@ -116,4 +135,11 @@ def _draw(table: Table, version: Version, path: Path) -> None:
     try:
         save_figure(figure_of_command(table.command, table.inputs, given, parts(result)), path)
     except SurvdbError as error:
-        raise SurvdbError(f"Cannot draw {table.name}, so nothing was published. {error}") from None
+        raise _refusal("draw", table, error) from None
+
+
+def _refusal(action: str, table: Table, error: SurvdbError) -> SurvdbError:
+    """The error's own text may quote the input, so it stays out of the summary, which the store keeps."""
+    start = f"Cannot {action} {table.name}, so nothing was published."
+    cause = _NUMERIC_NAMES.sub(_NAMES_WITHHELD, str(error))
+    return SurvdbError(f"{start} {cause}", summary=f"{start} {error.summary or 'The log of the run says why.'}")

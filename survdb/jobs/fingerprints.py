@@ -104,7 +104,9 @@ def _files_of(locations: Sequence[str]) -> list[Path]:
 
 
 def _stamp(status: os.stat_result) -> str:
-    return f"{status.st_dev}:{status.st_ino}:{status.st_size}:{status.st_mtime_ns}:{status.st_ctime_ns}"
+    # Hashed, since the size of a file of cases tells how many there are.
+    stamp = status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+    return hashlib.sha256(repr(stamp).encode()).hexdigest()
 
 
 def _modified(status: os.stat_result) -> datetime.datetime:

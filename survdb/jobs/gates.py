@@ -2,12 +2,13 @@
 
 import contextlib
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
-from survdb.errors import SurvdbError
+from survdb.errors import SurvdbError, counted
 from survdb.jobs.values import known_keys
 
+# rows_read, rows_dropped, events and person_years, as in survdb_versions; and the number of warnings.
 Totals = Mapping[str, Any]
 
 # Each limits the change in one total, up or down, since the current version.
@@ -16,7 +17,7 @@ _CHANGES = {
     "max_person_years_change": ("person_years", "person-years"),
     "max_rows_change": ("rows_read", "rows read"),
 }
-_GATES = ("max_dropped", "min_rows", *_CHANGES)
+_GATES = ("max_dropped", "min_rows", *_CHANGES, "strict")
 
 
 class GateError(SurvdbError):
@@ -30,6 +31,10 @@ def read_gates(value: object, place: str) -> dict[str, float | None]:
 
 
 def _limit(gate: str, limit: object, place: str) -> float:
+    if gate == "strict":
+        if limit is True:
+            return True
+        raise SurvdbError(f"{place} must be true or false, without quotes.")
     if gate == "min_rows":
         if type(limit) is int and limit >= 0:
             return limit
@@ -50,11 +55,11 @@ def extract_gates(gates: Mapping[str, float | None]) -> dict[str, float]:
 
 
 def check_gates(
-    gates: Mapping[str, float | None], new: Totals, old: Totals | None, *, hides_rows: bool = False
+    gates: Mapping[str, float | None], new: Totals, old: Totals | None, *, withheld: Collection[str] = ()
 ) -> tuple[list[str], list[str]]:
     """What fails, and notes on the gates that cannot be applied. Messages hold no count of events.
 
-    With `hides_rows` they hold no share of the rows read either, from which that number could be had.
+    Nor do they hold a share from which one of the `withheld` totals could be worked out.
     """
     failures, notes = [], []
     # An export that stopped after its header needs no gate to be known for bad.
@@ -62,6 +67,11 @@ def check_gates(
         failures.append("the input has no rows")
     for gate, limit in gates.items():
         if limit is None or (gate in _CHANGES and old is None):
+            continue
+        if gate == "strict":
+            failures += [f"it has {counted(new['warnings'], 'warning')}, and strict allows none"] * bool(
+                new["warnings"]
+            )
             continue
         total, noun = _CHANGES.get(gate, ("rows_read", "rows read"))
         now = new[total]
@@ -73,11 +83,11 @@ def check_gates(
                 failures.append(f"fewer rows were read than min_rows, which is {limit:,}")
         elif gate == "max_dropped":
             if _exceeds(new["rows_dropped"], limit * now):
-                share = "too many" if hides_rows else _percent(new["rows_dropped"] / now)
+                share = "too many" if withheld else _percent(new["rows_dropped"] / now)
                 failures.append(f"{share} of the rows were dropped, and max_dropped is {_percent(limit)}")
         elif _exceeds(abs(now - was), limit * was):
             size = f"by {_percent(abs(now - was) / was)}" if was else "from none"
-            size = "too far" if hides_rows and total == "rows_read" else size
+            size = "too far" if total in withheld else size
             failures.append(f"{noun} {'rose' if now > was else 'fell'} {size}, and {gate} is {_percent(limit)}")
     return failures, notes
 

@@ -65,6 +65,10 @@ class Job:
         texts = [each for table in self.tables for each in (*table.inputs, *table.options.values())]
         return [self.store, *(each for each in texts if isinstance(each, str))]
 
+    def with_gate(self, gate: str, limit: float) -> "Job":
+        """The job with this gate at its top. A table that turns the gate off for itself still does."""
+        return replace(self, tables=tuple(replace(each, gates={gate: limit, **each.gates}) for each in self.tables))
+
 
 def read_job(path: PathLike) -> Job:
     file = Path(os.path.abspath(path))
@@ -123,6 +127,9 @@ def _table(name: str, value: object, sources: Mapping[str, Any], job: Mapping[st
     drawing = _options(keys, {option.name: option for option in PLOT if option.name != "plot"}, place)
     files = {key: _texts(keys[key], f"{place}: {key}") for key in _WRITTEN if key in keys}
     essential = {key: written[key] for key in sorted(written) if key not in _INCIDENTAL}
+    job_gates = read_gates(job.get("gates", {}), "[gates]")
+    if job_gates.get("strict") is None:
+        job_gates.pop("strict", None)  # which leaves room for --strict
     return Table(
         name,
         command,
@@ -132,7 +139,7 @@ def _table(name: str, value: object, sources: Mapping[str, Any], job: Mapping[st
         also_reads,
         tuple((key, output_path(each, folder)) for key, paths in files.items() for each in paths),
         {"command": command.name, "path": source["path"], "options": essential, **own, **drawing, **files},
-        read_gates(job.get("gates", {}), "[gates]") | read_gates(keys.get("gates", {}), f"[tables.{name}.gates]"),
+        job_gates | read_gates(keys.get("gates", {}), f"[tables.{name}.gates]"),
         _versions_kept(keys.get("keep_versions", job.get("keep_versions", _VERSIONS_KEPT))),
     )
 

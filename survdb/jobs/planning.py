@@ -63,7 +63,8 @@ def _reason(table: Table, expected: str | None, contents: Contents, fingerprints
             return f"{path.name} {OUTPUT_LOST}"
     if "rejects" in table.options and not os.path.exists(table.options["rejects"]):
         return f"{os.path.basename(table.options['rejects'])} {OUTPUT_LOST}"
-    if current["suppress"] and current["rows_read"] is None and new_gates(table, contents):
+    is_withheld = None in (current["rows_read"], current["rows_dropped"])
+    if current["suppress"] and is_withheld and new_gates(table, contents).keys() - {"strict"}:
         return "a new gate needs a total that is withheld"
     return None
 

@@ -1,7 +1,6 @@
 """One run of a job: all its tables are published, or none."""
 
 import contextlib
-import re
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -9,8 +8,9 @@ from typing import Any
 
 from survdb.common.atomic import PathLike
 from survdb.database.scratch import remove_abandoned_folders
-from survdb.errors import SurvdbError, counted
+from survdb.errors import SurvdbError, counted, warning
 from survdb.jobs.building import build_version, draft_files
+from survdb.jobs.disclosure import disclosure_warnings
 from survdb.jobs.fingerprints import Fingerprints
 from survdb.jobs.gates import GateError, Totals, check_gates, extract_gates
 from survdb.jobs.job_file import Job, Table, read_job
@@ -25,9 +25,6 @@ from survdb.store.location import without_passwords
 from survdb.store.opening import DEFAULT_JOB, open_backend
 from survdb.store.publishing import Version
 
-# A list of names, one of which starts like a number or a date.
-_NUMERIC_NAMES = re.compile(r"(Choose from:|the columns are)(?: [^\n]*,)? ['\"]?-?\d[^\n]*")
-
 
 @dataclass(frozen=True)
 class Run:
@@ -37,6 +34,7 @@ class Run:
     built: tuple[str, ...]
     unchanged: tuple[str, ...]
     removed: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
 
 
 def run_job(
@@ -47,12 +45,14 @@ def run_job(
     ignore_gates: bool = False,
     prune: bool = False,
     dry_run: bool = False,
+    strict: bool = False,
     log: Callable[[Mapping[str, Any]], object] | None = None,
 ) -> Run:
     """Build the tables of a job file that are out of date, and publish them together.
 
     `force` builds them all. `wait` is how many seconds to wait for a busy store. `prune` removes the tables that
-    are no longer in the job. `log` is called with each event, as a mapping.
+    are no longer in the job. `strict` turns on the gate of that name, so that a table with a warning is not published.
+    `log` is called with each event, as a mapping.
     Raises GateError, StoreBusyError or another SurvdbError if it cannot publish.
     """
     if not 0 <= wait < float("inf"):
@@ -60,6 +60,8 @@ def run_job(
     # A run with nothing to build opens no database, which would have done this.
     remove_abandoned_folders()
     job = read_job(path)
+    if strict:
+        job = job.with_gate("strict", True)
     runner = _Runner(job, open_backend(job.store, wait), Log(log, job.locations))
     with contextlib.nullcontext() if dry_run else runner.backend.locked():
         with runner.backend.reading() as session:
@@ -70,27 +72,29 @@ def run_job(
             fingerprints = Fingerprints(job.file.parent, contents.hashes)
             tasks = plan(job, contents, fingerprints, edited, force=force)
             for note in cautions(job, contents, prune=prune):
-                runner.log("warning", note)
+                runner.warn(note)
             removed = leftovers(job, contents) if prune else []
             if dry_run:
                 runner.preview(tasks, removed)
             else:
                 runner.carry_out(tasks, removed, contents, fingerprints, ignore_gates)
     built = tuple(task.table.name for task in tasks if task.reason)
-    return Run(runner.run_id, built, tuple(task.table.name for task in tasks if not task.reason), tuple(removed))
-
-
-def _without_record(error: SurvdbError) -> str:
-    """In an extract that has lost its header, the names of the columns are the first person's record."""
-    withheld = r"\1 (not listed, since they may be a record; check that the input has its header)."
-    return _NUMERIC_NAMES.sub(withheld, str(error))
+    unchanged = tuple(task.table.name for task in tasks if not task.reason)
+    return Run(runner.run_id, built, unchanged, tuple(removed), tuple(runner.warnings))
 
 
 class _Runner:
     def __init__(self, job: Job, backend: Backend, log: Log) -> None:
         self.job, self.backend, self.log = job, backend, log
         self.run_id: int | None = None
+        self.warnings: list[str] = []
+        self._message: list[str] = []  # for the run's record
         self._started_at, self._started = ledger.utc_now(), time.perf_counter()
+
+    def warn(self, text: str, *, table: str | None = None, on_record: bool = True) -> None:
+        self.warnings.append(text)
+        self._message += [warning(text)] * on_record
+        self.log("warning", text, **({"table": table} if table else {}))
 
     def preview(self, tasks: Sequence[Task], removed: Sequence[str]) -> None:
         for task in tasks:
@@ -112,27 +116,27 @@ class _Runner:
             # On record before the long work, which also shows in good time that the store can be written.
             with self._writing():
                 pass
-        built, failures = [], []
-        for table in (task.table for task in tasks if not task.reason):
-            self.log("unchanged", f"{table.name}: unchanged.", table=table.name)
-            failures += self._gate(table, new_gates(table, contents), contents.current[table.name], contents)
-        for task in stale:
-            version, totals = self._build(task)
-            built.append((task.table, version))
-            hides_rows = version.totals["rows_read"] is None
-            failures += self._gate(task.table, task.table.gates, totals, contents, hides_rows)
+        for name in (task.table.name for task in tasks if not task.reason):
+            self.log("unchanged", f"{name}: unchanged.", table=name)
+        built = {task.table.name: self._build(task) for task in stale}
         fingerprints.check_unchanged()
+        versions = {name: version for name, (version, _) in built.items()}
+        disclosures = disclosure_warnings(self.job, self.backend, contents, versions, removed)
+        failures = []
+        for table in self.job.tables:
+            failures += self._judge(table, built.get(table.name), contents, disclosures.get(table.name))
         if failures and not ignore_gates:
             advice = "Nothing was published. If the extract is right, run once with --ignore-gates."
             raise GateError("\n".join([*failures, advice]))
         for failure in failures:
-            self.log("warning", f"Ignored: {failure}")
+            self.warn(f"Ignored: {failure}", on_record=False)
+        if failures:
+            self._message.insert(0, " ".join(["Gates were ignored.", *failures]))
         with contextlib.ExitStack() as cleanup:
-            drafted = [draft_files(table, version, fingerprints, cleanup) for table, version in built]
+            drafted = [draft_files(task.table, versions[task.table.name], fingerprints, cleanup) for task in stale]
             # Some pictures read the input again.
             fingerprints.check_unchanged()
-            message = " ".join(["Gates were ignored.", *failures]) if failures else None
-            self._publish([version for version, _ in drafted], removed, fingerprints.worth_remembering, message)
+            self._publish([version for version, _ in drafted], removed, fingerprints.worth_remembering, disclosures)
             self._swap_in([draft for _, drafts in drafted for draft in drafts])
         status = "published" if built or removed else "unchanged"
         summary = f"Run {self.run_id}: published {counted(len(built), 'table')}, {len(tasks) - len(built):,} unchanged."
@@ -140,35 +144,48 @@ class _Runner:
 
     def _build(self, task: Task) -> tuple[Version, Totals]:
         name = task.table.name
-        try:
-            version, totals = build_version(task)
-        except SurvdbError as error:
-            raise SurvdbError(f"Cannot build {name}, so nothing was published. {_without_record(error)}") from None
+        version, totals = build_version(task)
         summary = f"{name}: built {counted(len(version.table), 'row')} in {version.seconds:.2f} s ({task.reason})."
         accounting = version.metadata.accounting
-        remarks = [*(accounting.lines() if accounting else []), *version.metadata.notes]
+        remarks = [*(accounting.lines() if accounting else []), *version.metadata.plain_notes]
         details = {"reason": task.reason, "seconds": version.seconds, **version.totals, "notes": remarks}
         self.log("built", summary, table=name, **details)
         return version, totals
 
-    def _gate(
-        self,
-        table: Table,
-        gates: Mapping[str, float | None],
-        totals: Totals,
-        contents: Contents,
-        hides_rows: bool = False,
+    def _judge(
+        self, table: Table, built: tuple[Version, Totals] | None, contents: Contents, disclosure: str | None
     ) -> list[str]:
-        old = contents.current.get(table.name)
+        """Give a table's warnings, and return the gates that it fails. An unchanged one faces only new gates."""
+        name, old = table.name, contents.current.get(table.name)
+        gates: Mapping[str, float | None] = table.gates
+        if built:
+            version, totals = built
+            warnings, withheld = list(version.metadata.warnings), [k for k in totals if version.totals[k] != totals[k]]
+        else:
+            totals, gates = contents.current[name], new_gates(table, contents)
+            warnings, withheld = ledger.warnings_of(contents.current[name]), []
+            if disclosure != contents.vouched(name).get("disclosure"):
+                gates = {**gates, "strict": table.gates.get("strict")}
+        # Their text may quote the input. It is kept with the version, so that it goes if that is withdrawn.
+        for text in warnings:
+            self.warn(f"{name}: {text}", table=name, on_record=False)
+        self._message += [warning(f"{name} has {counted(len(warnings), 'warning')}.")] * bool(warnings)
+        if disclosure:
+            self.warn(disclosure, table=name)
         if old and old["suppress"] != table.suppress:
             old = {**old, "events": None, "person_years": None}
-        failures, notes = check_gates(gates, totals, old, hides_rows=hides_rows)
+        totals = {**totals, "warnings": len(warnings) + bool(disclosure)}
+        failures, notes = check_gates(gates, totals, old, withheld=withheld)
         for note in notes:
-            self.log("warning", f"{table.name}: {note}", table=table.name)
-        return [f"{table.name} fails a gate: {failure}." for failure in failures]
+            self.warn(f"{name}: {note}", table=name)
+        return [f"{name} fails a gate: {failure}." for failure in failures]
 
     def _publish(
-        self, versions: Sequence[Version], removed: Sequence[str], hashes: Mapping[str, str], message: str | None
+        self,
+        versions: Sequence[Version],
+        removed: Sequence[str],
+        hashes: Mapping[str, str],
+        disclosures: Mapping[str, str | None],
     ) -> None:
         withdrawn = {}
         with self._writing() as (session, run_id):
@@ -182,10 +199,12 @@ class _Runner:
                     publishing.remove(session, name, contents)
                 session.install_macros()
             publishing.expire(session, {table.name: table.keep_versions for table in self.job.tables})
-            file = place_of(self.job)
-            ledger.vouch(
-                session, {each.name: {"file": file, "gates": extract_gates(each.gates)} for each in self.job.tables}
-            )
+            facts = {
+                table.name: {"file": place_of(self.job), "gates": extract_gates(table.gates)}
+                | ({"disclosure": disclosures[table.name]} if table.name in disclosures else {})
+                for table in self.job.tables
+            }
+            ledger.vouch(session, facts)
             ledger.remember_hashes(session, self.job.name, hashes)
             ledger.finish_run(
                 session,
@@ -194,7 +213,7 @@ class _Runner:
                 seconds=self._seconds(),
                 tables_built=len(versions),
                 tables_unchanged=len(self.job.tables) - len(versions),
-                message=message,
+                message="\n".join(self._message) or None,
             )
         for name, runs in withdrawn.items():
             if runs:
@@ -220,7 +239,7 @@ class _Runner:
             yield
         except BaseException as error:
             if isinstance(error, SurvdbError | OSError):
-                message = without_passwords(str(error), self.job.locations)
+                message = without_passwords(getattr(error, "summary", None) or str(error), self.job.locations)
                 status = "stopped" if isinstance(error, GateError) else "failed"
             else:
                 # Nobody has checked that the text of an unforeseen error is free of records.
@@ -229,7 +248,8 @@ class _Runner:
             if not dry_run:
                 self._record(status, message)
             if isinstance(error, SurvdbError | OSError):
-                raise (type(error) if isinstance(error, SurvdbError) else SurvdbError)(message) from None
+                kind = type(error) if isinstance(error, SurvdbError) else SurvdbError
+                raise kind(without_passwords(str(error), self.job.locations)) from None
             raise
 
     def _record(self, status: str, message: str) -> None:

@@ -7,8 +7,8 @@ from pathlib import Path
 from survdb.common.atomic import PathLike, check_target, refuse_overwriting, replacing
 from survdb.common.names import Names, as_list
 from survdb.errors import SurvdbError, suggestion
+from survdb.jobs.disclosure import PublicTable, disclosure_warning, shows_the_same_cells
 from survdb.jobs.job_file import read_job
-from survdb.report.disclosure import safe_together
 from survdb.report.job_state import check_suppression, files_read, left_behind, out_of_date, run_if_new
 from survdb.report.page import render
 from survdb.report.published import Published, load
@@ -36,7 +36,7 @@ def write_report(source: PathLike, output: PathLike, *, title: str | None = None
         names = _chosen(store.tables(), tables, [table.name for table in job.tables] if job else [])
         published = [load(store, name) for name in names]
         _refuse_inputs(location, published, output)
-        published, cautions = safe_together(published)
+        published, cautions = _safe_together(published)
         alerts: list[str] = []
         if job:
             check_suppression(job, published)
@@ -65,6 +65,26 @@ def _refuse_inputs(location: str, published: Sequence[Published], output: PathLi
     store = Path(file_of(location) or "store")
     inputs = [store.parent / file["path"] for each in published for file in each.inputs]
     refuse_overwriting([store, *inputs], output)
+
+
+def _safe_together(published: Sequence[Published]) -> tuple[list[Published], list[str]]:
+    """The tables without any that shows a count which another hides, and warnings."""
+    shown = {
+        each.name: PublicTable(
+            each.name, each.table, each.metadata, [file["path"] for file in each.inputs if file["role"] == "input"]
+        )
+        for each in published
+    }
+    warnings = []
+    for hiding in list(shown.values()):
+        if hiding.name not in shown or not hiding.hidden:
+            continue
+        for twin in [other.name for other in shown.values() if shows_the_same_cells(other, hiding)]:
+            del shown[twin]
+            warnings.append(f"{twin} is left out of the page: it shows counts that {hiding.name} hides.")
+        if text := disclosure_warning(hiding, list(shown.values())):
+            warnings.append(f"{text} --table chooses the tables of a page.")
+    return [each for each in published if each.name in shown], warnings
 
 
 def _failed_runs(store: Store, published: Sequence[Published]) -> list[str]:

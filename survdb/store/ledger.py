@@ -8,6 +8,7 @@ from typing import Any
 
 from survdb.errors import SurvdbError
 from survdb.store.backend import Relation, Row, Session
+from survdb.store.formats import metadata_from_json
 from survdb.version import __version__
 
 RUNS, VERSIONS, FILES, HASHES = "survdb_runs", "survdb_versions", "survdb_files", "survdb_hashes"
@@ -56,6 +57,10 @@ class Contents:
                 f"The store has a table or view {name!r} that survdb did not publish, or whose comment was changed. "
                 "Rename or drop it, or give the job's table another name."
             )
+
+
+def warnings_of(version: Row) -> list[str]:
+    return list(metadata_from_json(version["description"]).warnings)
 
 
 def contents_of(session: Session | None, job: str) -> Contents:

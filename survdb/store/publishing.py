@@ -2,6 +2,7 @@
 
 import dataclasses
 import datetime
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -11,7 +12,7 @@ from survdb.common.metadata import TableMetadata
 from survdb.database.templates import quote
 from survdb.store.backend import Session, constant
 from survdb.store.formats import metadata_to_json, to_json
-from survdb.store.ledger import FILES, SIGNATURE, VERSIONS, Contents, File
+from survdb.store.ledger import FILES, RUNS, SIGNATURE, VERSIONS, Contents, File
 from survdb.version import __version__
 
 if TYPE_CHECKING:
@@ -96,6 +97,12 @@ def _withdraw(session: Session, name: str, suppress: int) -> list[int]:
         for role in ("output", "plot"):
             session.update(FILES, {"bytes": None, "sha256": None}, table_name=name, run_id=row["run_id"], role=role)
     if revealing:
+        session.update(FILES, {"bytes": None}, table_name=name)
+        # A gate's message gives shares, and those of earlier releases may quote the input.
+        for run in session.select(RUNS, "run_id"):
+            if re.search(rf"\b{name}\b", run["message"] or ""):
+                message = f"Withdrawn, since {name} is now suppressed."
+                session.update(RUNS, {"message": message}, run_id=run["run_id"])
         session.erase(name)
     return [row["run_id"] for row in revealing]
 

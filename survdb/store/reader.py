@@ -1,5 +1,6 @@
 """Reads a store: its tables, their versions, and the runs that made them."""
 
+import collections
 import contextlib
 import dataclasses
 from collections.abc import Iterator, Mapping, Sequence
@@ -14,7 +15,7 @@ from survdb.result import Result, parts
 from survdb.store.arrow_tables import ROW_ORDER, in_order
 from survdb.store.backend import Row, Session
 from survdb.store.formats import from_json, metadata_from_json
-from survdb.store.ledger import FILES, RUNS, VERSIONS, File
+from survdb.store.ledger import FILES, RUNS, VERSIONS, File, warnings_of
 from survdb.store.opening import open_backend, store_of
 from survdb.store.revisions import KINDS, revisions
 
@@ -29,6 +30,7 @@ _RUN_COLUMNS = {
     "tables_unchanged": _WHOLE,
     "survdb_version": _TEXT,
     "message": _TEXT,
+    "warnings": _TEXT,
 }
 _VERSION_COLUMNS = {
     "table_name": _TEXT,
@@ -87,7 +89,7 @@ class Store:
     def table(self, name: str, *, run: int | None = None) -> Result:
         """A table, with the notes and accounting that it was built with."""
         with self._session() as session:
-            return _load(session, _version(session, name, run))
+            return load_version(session, _version(session, name, run))
 
     def provenance(self, name: str, *, run: int | None = None) -> dict[str, Any]:
         """How a table was made: its row of survdb_versions, with the JSON unpacked, and its `files`."""
@@ -103,9 +105,14 @@ class Store:
         }
 
     def runs(self) -> Result:
-        """Every run, oldest first, whether or not it published anything."""
+        """Every run, oldest first, whether or not it published anything, with the warnings of the tables it built."""
         with self._session() as session:
-            return _listing("runs", session.select(RUNS, "run_id"), _RUN_COLUMNS)
+            runs, versions = session.select(RUNS, "run_id"), session.select(VERSIONS, "table_name")
+        warnings: dict[int, list[str]] = collections.defaultdict(list)
+        for version in versions:
+            warnings[version["run_id"]] += [f"{version['table_name']}: {text}" for text in warnings_of(version)]
+        rows = [run | {"warnings": "\n".join(warnings[run["run_id"]]) or None} for run in runs]
+        return _listing("runs", rows, _RUN_COLUMNS)
 
     def versions(self, name: str | None = None) -> Result:
         """Every version of one table, or of all, oldest first."""
@@ -172,7 +179,7 @@ def _pair(session: Session, name: str, before: int | None, after: int | None) ->
     return earlier[-1], later
 
 
-def _load(session: Session, version: Row) -> Result:
+def load_version(session: Session, version: Row) -> Result:
     if version["stored_as"] is None:
         raise SurvdbError(
             f"The version of {version['table_name']} from run {version['run_id']} {_GONE[version['state']]}."
@@ -192,7 +199,7 @@ def _compare(session: Session, before: Row, after: Row) -> Result:
     heading = f"{after['table_name']}, from run {before['run_id']} to run {after['run_id']}"
     if before["definition"] != after["definition"]:
         heading += " (its definition changed)"
-    return revisions(_load(session, before), _load(session, after), heading)
+    return revisions(load_version(session, before), load_version(session, after), heading)
 
 
 def _summary(session: Session, name: str, before: int | None, after: int | None) -> tuple[Row, str | None]:

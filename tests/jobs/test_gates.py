@@ -87,4 +87,32 @@ def test_a_gate_that_is_added_later_applies_until_it_is_overruled(registry, cli,
         stopped = cli("run", registry.job)
         assert (stopped.status, failure in stopped.err) == (3, True)
     registry.run(ignore_gates=True)
-    assert (registry.run().built, registry.warnings) == ((), [])
+    assert registry.run().built == ()
+    assert not any("gate" in warning for warning in registry.warnings)
+
+
+# A value that no row has is probably mistyped, and gets a warning.
+DOUBTFUL = '[tables.t]\ncommand = "rates"\nevent = "event=1,7"\n'
+
+
+def test_a_warning_reaches_the_log_and_the_runs_record(registry, cli):
+    registry.define(DOUBTFUL)
+    for _ in ("built", "unchanged"):
+        assert cli("run", registry.job, "--quiet").err.startswith("Warning: t: No row has '7' in 'event'")
+    runs = registry.store.runs()
+    assert runs["message"] == ["Warning: t has 1 warning."] * 2
+    assert runs["warnings"][0].startswith("t: No row has '7' in 'event'")
+
+
+def test_strict_keeps_a_table_with_a_warning_from_being_published(registry, cli):
+    registry.define(TABLES + DOUBTFUL, top="[gates]\nstrict = true")
+    stopped = cli("run", registry.job)
+    assert (stopped.status, registry.store.tables()) == (3, [])
+    assert "No row has '7'" in stopped.err
+    assert "t fails a gate: it has 1 warning" in stopped.err
+    registry.define(TABLES + DOUBTFUL)
+    assert cli("run", registry.job, "--strict").status == 3
+    assert cli("run", registry.job).status == 0
+    assert cli("run", registry.job, "--strict").status == 3  # though nothing has changed
+    registry.define(TABLES + DOUBTFUL + "gates = {strict = false}")
+    assert cli("run", registry.job, "--strict", "--force").status == 0

@@ -1,6 +1,7 @@
 """No unsuppressed copy of a suppressed table, and no password, stays in a store or gets into a log."""
 
 import json
+import re
 
 import pytest
 
@@ -147,3 +148,45 @@ def test_the_first_record_of_an_extract_without_a_header_is_not_recorded(registr
     for message in (str(raised.value), *registry.store.runs()["message"]):
         assert "Qzx7Kw" not in message
         assert "1950" not in message
+
+
+def everything_on_record(registry):
+    tables = ("survdb_runs", "survdb_versions", "survdb_files", "survdb_hashes")
+    return str([registry.query(f"SELECT * FROM {table}") for table in tables])
+
+
+@only_duckdb
+@pytest.mark.parametrize("row", ["F,1950-01-01,2000-01-01,2004-01-01,Jane Roe", "F,1950-01-01,2000-01-01,1999-01-01,1"])
+def test_a_failed_run_records_its_cause_without_a_value_or_a_count(registry, cli, row):
+    registry.deliver(extra=[row] * 3)
+    registry.define(TABLE + "suppress = 5")
+    assert "3 rows" in cli("run", registry.job).refusal
+    [message] = registry.store.runs()["message"]
+    assert message.startswith("Cannot build by_sex, so nothing was published.")
+    assert not re.search(r"Jane|[2-9]", message)
+
+
+@only_duckdb
+def test_a_small_number_of_dropped_rows_is_withheld(registry):
+    registry.deliver(extra=["F,1950-01-01,2000-01-01,1999-01-01,1"] * 3)
+    registry.define(TABLE, top="[gates]\nmax_dropped = '1%'", source="on_invalid = 'drop'")
+    registry.run(ignore_gates=True)
+    assert "2.91% of the rows" in everything_on_record(registry)
+    registry.define(TABLE + "suppress = 5", top="[gates]\nmax_dropped = '1%'", source="on_invalid = 'drop'")
+    registry.run(ignore_gates=True)
+    assert registry.query("SELECT rows_dropped FROM survdb_versions") == [(None,), (None,)]
+    assert "2.91" not in everything_on_record(registry) + str(registry.events)
+
+
+@only_duckdb
+@pytest.mark.parametrize("cases", ["cases = true", "event_date = 'died'"])
+def test_neither_the_size_of_a_case_file_nor_its_rows_are_recorded(registry, monkeypatch, cases):
+    monkeypatch.setattr("survdb.jobs.fingerprints._SETTLED_NANOSECONDS", 0)
+    rows = ["F,2001,2001-05-05"] * 3 + ["M,2001,2001-05-05"] * 701
+    registry.extract.write_text("\n".join(["sex,year,died", *rows]))
+    population = [f"{sex},{year},1000" for sex in "FM" for year in range(1500, 2002)]
+    (registry.folder / "living.csv").write_text("\n".join(["sex,year,population", *population]))
+    registry.define(TABLE + "suppress = 5\nperiod = '2001,2002'", source=f"{cases}\npopulation_file = 'living.csv'")
+    registry.run()
+    assert registry.query("SELECT rows_read, events FROM survdb_versions") == [(None, 701)]
+    assert not re.search(rf"\b{registry.extract.stat().st_size}\b", everything_on_record(registry))
