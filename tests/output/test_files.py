@@ -1,9 +1,11 @@
 import csv
+import io
 import json
 import os
 
 import duckdb
 import polars
+import pyarrow.csv
 import pyarrow.parquet
 import pytest
 
@@ -55,3 +57,18 @@ def test_a_failed_write_leaves_the_old_file_and_no_draft(tmp_path):
     with pytest.raises(survdb.SurvdbError, match="It is unchanged"):
         fill_the_disk()
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("table.csv", "old")]
+
+
+@pytest.mark.parametrize("last_label", ["plain", "with, comma"])
+def test_a_long_csv_is_written_as_a_short_one_is(last_label, tmp_path):
+    """It goes out in slices, but the one label at its end decides whether all are quoted."""
+    people = polars.DataFrame({"exit": [100.0, 0.3], "event": [1, 0], "place": ["a", last_label]})
+    result = survdb.Cohort(people).person_time(by="place", followup="0:75:1d+")
+    result.write(tmp_path / "long.csv")
+    whole = io.BytesIO()
+    quoting = "needed" if "," in last_label else "none"
+    pyarrow.csv.write_csv(
+        result.to_arrow(), whole, pyarrow.csv.WriteOptions(include_header=False, quoting_style=quoting)
+    )
+    assert len(result) > 27_000
+    assert (tmp_path / "long.csv").read_bytes().partition(b"\n")[2] == whole.getvalue()
