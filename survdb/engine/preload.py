@@ -5,7 +5,7 @@ import threading
 from collections.abc import Iterator
 from importlib import import_module
 
-_MODULES = ("numpy", "pyarrow", "scipy.special")
+_MODULES = ("numpy", "pyarrow")
 
 
 @contextlib.contextmanager

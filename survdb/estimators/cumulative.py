@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from survdb.common.arrays import Floats
-from survdb.estimators.poisson import divide, normal_quantile
+from survdb.estimators.poisson import divide, gamma_quantile, normal_quantile
 from survdb.estimators.rate_model import NoFitError, Observations, fit_rates
 from survdb.estimators.splines import natural_basis, quantile_knots
 
@@ -26,8 +26,10 @@ class Cumulative:
         lower, upper = self.hazard / factor, self.hazard * factor
         gamma = (self.hazard == 0) | (method == "gamma")
         if gamma.any():
-            lower = np.where(gamma, _gamma_quantile(self.hazard, self.variance, (1 - level) / 2), lower)
-            raised = _gamma_quantile(self.hazard + self.heaviest, self.variance + self.heaviest**2, (1 + level) / 2)
+            lower = np.where(gamma, _quantile_by_moments(self.hazard, self.variance, (1 - level) / 2), lower)
+            raised = _quantile_by_moments(
+                self.hazard + self.heaviest, self.variance + self.heaviest**2, (1 + level) / 2
+            )
             upper = np.where(gamma, raised, upper)
         return np.where(self.hazard == 0, 0.0, lower), upper
 
@@ -90,7 +92,5 @@ def cumulate_smoothed(years: Floats, events: Floats, time: Floats, edges: Floats
     return Cumulative(hazards.sum(axis=1) + rest.hazard, variance + rest.variance, rest.heaviest)
 
 
-def _gamma_quantile(mean: Floats, variance: Floats, probability: float) -> Floats:
-    from scipy.special import gammaincinv
-
-    return np.asarray(gammaincinv(divide(mean**2, variance), probability) * divide(variance, mean))
+def _quantile_by_moments(mean: Floats, variance: Floats, probability: float) -> Floats:
+    return np.asarray(gamma_quantile(divide(mean**2, variance), probability) * divide(variance, mean))

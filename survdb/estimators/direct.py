@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from survdb.common.arrays import Floats
 from survdb.errors import one_of
-from survdb.estimators.poisson import count_limits, divide, normal_quantile
+from survdb.estimators.poisson import count_limits, divide, gamma_quantile, normal_quantile
 
 METHODS = ("fay-feuer", "tiwari", "dobson", "log")
 
@@ -54,11 +54,9 @@ def rate_limits(rates: WeightedRates, level: float, method: str) -> tuple[Floats
         scale = np.sqrt(divide(rates.variance, rates.events))
         lower, upper = (rates.rate + scale * (limit - rates.events) for limit in count_limits(rates.events, level))
         return np.maximum(lower, 0.0), upper
-    from scipy.special import gammaincinv
-
     (low_mean, low_shape), (high_mean, high_shape) = _gammas(rates)
-    lower = low_mean * gammaincinv(low_shape, (1 - level) / 2) / low_shape
-    return np.where(rates.rate == 0, 0.0, lower), high_mean * gammaincinv(high_shape, (1 + level) / 2) / high_shape
+    lower = low_mean * gamma_quantile(low_shape, (1 - level) / 2) / low_shape
+    return np.where(rates.rate == 0, 0.0, lower), high_mean * gamma_quantile(high_shape, (1 + level) / 2) / high_shape
 
 
 def _gammas(rates: WeightedRates) -> tuple[tuple[Floats, Floats], tuple[Floats, Floats]]:

@@ -1,6 +1,13 @@
 """Confidence limits for a Poisson count, and so for a rate."""
 
+import contextlib
+import functools
+import importlib.machinery
+import importlib.util
+import os
+import sys
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,6 +31,31 @@ def divide(numerator: ArrayLike, denominator: ArrayLike) -> Floats:
     return np.asarray(np.asarray(numerator, dtype=np.float64) / np.where(below == 0, np.nan, below))
 
 
+def gamma_quantile(shape: ArrayLike, probability: float) -> Floats:
+    """SciPy's `gammaincinv`: the quantile of a gamma distribution with scale 1."""
+    return np.asarray(_scipy_gammaincinv()(shape, probability))
+
+
+@functools.cache
+def _scipy_gammaincinv() -> Any:
+    """Importing scipy.special takes a third of a small run, so load only the compiled module that has the function.
+
+    That module is private to SciPy. Where it is not as expected, the ordinary import gives the same function.
+    """
+    if "scipy.special" not in sys.modules:
+        name = "scipy.special._special_ufuncs"
+        with contextlib.suppress(ImportError, AttributeError, TypeError):
+            package: Any = importlib.util.find_spec("scipy")
+            folders = [os.path.join(folder, "special") for folder in package.submodule_search_locations]
+            spec: Any = importlib.machinery.PathFinder.find_spec(name, folders)
+            module = importlib.util.module_from_spec(spec)
+            spec.loader.exec_module(module)
+            # A later import of scipy.special must find things as if this had not happened.
+            sys.modules.pop(name, None)
+            return module.gammaincinv
+    return importlib.import_module("scipy.special").gammaincinv
+
+
 def count_limits(events: ArrayLike, level: float = 0.95, method: str = "exact") -> tuple[Floats, Floats]:
     """Limits for the mean of a Poisson count. The log and Wald methods have none for a count of zero."""
     one_of("--ci", method, METHODS)
@@ -33,9 +65,7 @@ def count_limits(events: ArrayLike, level: float = 0.95, method: str = "exact") 
     counts, positions = np.unique(observed, return_inverse=True)
     positive = np.where(counts > 0, counts, np.nan)
     if method == "exact":
-        from scipy.special import gammaincinv
-
-        lower, upper = gammaincinv(positive, (1 - level) / 2), gammaincinv(counts + 1, (1 + level) / 2)
+        lower, upper = gamma_quantile(positive, (1 - level) / 2), gamma_quantile(counts + 1, (1 + level) / 2)
     elif method == "log":
         error_factor = np.exp(z / np.sqrt(positive))
         lower, upper = positive / error_factor, positive * error_factor

@@ -1,7 +1,11 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
 from survdb.estimators.poisson import count_limits
+from tests.conftest import ROOT
 
 
 @pytest.mark.parametrize(
@@ -41,3 +45,15 @@ def test_likelihood_limits_lie_where_the_log_likelihood_has_fallen(events):
     limits = np.ravel(count_limits([events], 0.95, "likelihood"))
     assert limits[0] < events < limits[1]
     assert limits - events - events * np.log(limits / events) == pytest.approx([3.841459 / 2] * 2, rel=1e-6)
+
+
+def test_exact_limits_are_scipys_own_without_importing_it():
+    program = """if True:
+        import sys
+        from survdb.estimators.poisson import count_limits
+        ours = count_limits(range(1, 5000))[0]
+        assert not [name for name in sys.modules if name.startswith("scipy")]
+        import scipy.special
+        assert ours.tobytes() == scipy.special.gammaincinv(range(1, 5000), (1 - 0.95) / 2).tobytes()
+    """
+    subprocess.run([sys.executable, "-c", program], cwd=ROOT, check=True)
