@@ -12,7 +12,7 @@ from survdb.cli.declare import QUIET, add_command
 from survdb.cli.printing import print_remarks, print_table
 from survdb.common.options import Given, Option
 from survdb.errors import SurvdbError, one_of
-from survdb.jobs.starter_options import SOURCE
+from survdb.jobs.values import SOURCE
 
 _JOB_FILE = "survdb.toml"
 _RUN = (
@@ -79,8 +79,7 @@ def _init(inputs: Sequence[str], given: Given) -> None:
 
 def _run(job: str, given: Given) -> None:
     from survdb.jobs.gates import GateError
-    from survdb.jobs.log import Log
-    from survdb.jobs.run import run_job
+    from survdb.jobs.run import Log, run_job
     from survdb.store.backend import StoreBusyError
 
     as_json = one_of("--log", given.get("log", "text"), ("text", "json")) == "json"

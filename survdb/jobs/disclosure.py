@@ -63,8 +63,8 @@ def disclosure_warnings(
 ) -> dict[str, str | None]:
     """For each suppressed table of a job, its warning if it has one, given what the store is about to hold."""
     suppressed = [table.name for table in job.tables if table.suppress]
-    if not suppressed or (not built and not removed and all("disclosure" in contents.vouched(n) for n in suppressed)):
-        return {name: contents.vouched(name)["disclosure"] for name in suppressed}
+    if not suppressed or (not built and not removed and all("disclosure" in contents.job_facts(n) for n in suppressed)):
+        return {name: contents.job_facts(name)["disclosure"] for name in suppressed}
     from survdb.result import parts
     from survdb.store.reader import load_version
 

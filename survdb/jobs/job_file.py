@@ -15,8 +15,7 @@ from survdb.common.atomic import PathLike, check_target
 from survdb.common.options import Given, Option
 from survdb.errors import SurvdbError, suggestion
 from survdb.jobs.gates import read_gates
-from survdb.jobs.paths import input_locations, output_path, with_paths
-from survdb.jobs.values import known_keys, option_value, section, text
+from survdb.jobs.values import input_locations, known_keys, option_value, output_path, section, text, with_paths
 from survdb.output import PLOT_FORMATS, TABLE_FORMATS
 from survdb.store.opening import read_document, store_in
 

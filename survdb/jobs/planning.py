@@ -1,19 +1,21 @@
-"""Works out, before anything is built, what a run has to do."""
+"""Works out, before anything is built, what a run has to do, and which of the store's tables are the job's own."""
 
+import contextlib
 import os
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from survdb.common.atomic import refuse_overwriting
-from survdb.errors import listing
+from survdb.errors import SurvdbError, listing
 from survdb.jobs.fingerprints import Fingerprints
 from survdb.jobs.gates import extract_gates
 from survdb.jobs.job_file import Job, Table
-from survdb.jobs.ownership import check_owner, owns
-from survdb.jobs.paths import output_path
+from survdb.jobs.values import output_path
 from survdb.store.formats import from_json, to_json
 from survdb.store.ledger import Contents, File
+from survdb.store.location import file_of
 from survdb.version import __version__
 
 VOLATILE = "it depends on more than files"
@@ -71,7 +73,7 @@ def _reason(table: Table, expected: str | None, contents: Contents, fingerprints
 
 def new_gates(table: Table, contents: Contents) -> dict[str, float]:
     """The gates that the current version has yet to pass, or to be let through."""
-    settled = contents.vouched(table.name).get("gates", {})
+    settled = contents.job_facts(table.name).get("gates", {})
     return {gate: limit for gate, limit in extract_gates(table.gates).items() if settled.get(gate) != limit}
 
 
@@ -127,3 +129,51 @@ def _cells(definition: Mapping[str, Any]) -> object:
         key: value for key, value in definition["options"].items() if key not in ("suppress", "per", "level", "ci")
     }
     return definition["command"], definition["path"], options
+
+
+def place_of(job: Job) -> str:
+    """Where the job file is. Seen from a store that is a file, so that the two can move together."""
+    if folder := _store_folder(job):
+        with contextlib.suppress(ValueError):  # they are on different drives
+            return Path(os.path.relpath(job.file, folder)).as_posix()
+    return job.file.as_posix()
+
+
+def owns(job: Job, contents: Contents, table: str) -> bool:
+    """Jobs that share a store are told apart by their names, and those of one name by their files."""
+    if contents.current[table]["job"] != job.name:
+        return False
+    place = contents.job_facts(table).get("file")
+    if place in (None, place_of(job)):
+        return True
+    try:
+        return os.path.samefile(_found(job, place), job.file)
+    except FileNotFoundError:
+        # It has moved, or is on another machine. Only a name that someone chose says which.
+        return job.is_named
+    except OSError:
+        return False
+
+
+def check_owner(job: Job, contents: Contents, table: str) -> None:
+    if table not in contents.current or owns(job, contents, table):
+        return
+    owner = contents.current[table]["job"]
+    whose, moved = f"the job {owner!r}, and this is {job.name!r}", ""
+    if owner == job.name:
+        file = _found(job, contents.job_facts(table)["file"])
+        whose = f"another job file that has the name {owner!r}, {file.as_posix()}"
+        if not job.is_named and not os.path.exists(file):
+            moved = f'If that file has moved here, put name = "{owner}" at its top. '
+    raise SurvdbError(
+        f"The table {table} belongs to {whose}. Rename [tables.{table}] in {job.file.name} to keep both. "
+        f"{moved}--force replaces the other job's table with this one."
+    )
+
+
+def _store_folder(job: Job) -> str:
+    return "" if file_of(job.store) is None else os.path.dirname(os.path.realpath(job.store))
+
+
+def _found(job: Job, place: str) -> Path:
+    return Path(os.path.normpath(os.path.join(_store_folder(job), place)))

@@ -1,6 +1,7 @@
 """One run of a job: all its tables are published, or none."""
 
 import contextlib
+import datetime
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -14,9 +15,7 @@ from survdb.jobs.disclosure import disclosure_warnings
 from survdb.jobs.fingerprints import Fingerprints
 from survdb.jobs.gates import GateError, Totals, check_gates, extract_gates
 from survdb.jobs.job_file import Job, Table, read_job
-from survdb.jobs.log import Log
-from survdb.jobs.ownership import place_of
-from survdb.jobs.planning import Task, cautions, leftovers, new_gates, plan
+from survdb.jobs.planning import Task, cautions, leftovers, new_gates, place_of, plan
 from survdb.store import ledger, publishing
 from survdb.store.backend import Backend, Session
 from survdb.store.drafts import Draft
@@ -24,6 +23,27 @@ from survdb.store.ledger import Contents
 from survdb.store.location import without_passwords
 from survdb.store.opening import DEFAULT_JOB, open_backend
 from survdb.store.publishing import Version
+
+
+class Log:
+    """Hands each event of a run to `listener`, as a flat mapping without the passwords in `locations`."""
+
+    def __init__(self, listener: Callable[[Mapping[str, Any]], object] | None, locations: Sequence[str] = ()) -> None:
+        self._listener, self._locations = listener, locations
+        self.run_id: int | None = None
+
+    def __call__(self, event: str, message: str, **details: Any) -> None:
+        if self._listener:
+            self._listener(
+                {
+                    "time": datetime.datetime.now(datetime.UTC).isoformat(timespec="milliseconds"),
+                    "level": event if event in ("warning", "error") else "info",
+                    "event": event,
+                    "run_id": self.run_id,
+                    "message": without_passwords(message, self._locations),
+                    **details,
+                }
+            )
 
 
 @dataclass(frozen=True)
@@ -164,7 +184,7 @@ class _Runner:
         else:
             totals, gates = contents.current[name], new_gates(table, contents)
             warnings, withheld = ledger.warnings_of(contents.current[name]), []
-            if disclosure != contents.vouched(name).get("disclosure"):
+            if disclosure != contents.job_facts(name).get("disclosure"):
                 gates = {**gates, "strict": table.gates.get("strict")}
         # Their text may quote the input. It is kept with the version, so that it goes if that is withdrawn.
         for text in warnings:
@@ -204,7 +224,7 @@ class _Runner:
                 | ({"disclosure": disclosures[table.name]} if table.name in disclosures else {})
                 for table in self.job.tables
             }
-            ledger.vouch(session, facts)
+            ledger.record_job_facts(session, facts)
             ledger.remember_hashes(session, self.job.name, hashes)
             ledger.finish_run(
                 session,

@@ -14,8 +14,7 @@ from survdb.common.atomic import PathLike, check_target, replacing
 from survdb.common.names import find_column, match_column
 from survdb.common.options import Given
 from survdb.errors import SurvdbError
-from survdb.jobs.starter_options import COUNT_COLUMNS, SOURCE
-from survdb.jobs.values import known_keys, option_value
+from survdb.jobs.values import COUNT_COLUMNS, SOURCE, known_keys, option_value
 from survdb.store.location import is_url, masked
 from survdb.store.opening import DEFAULT_JOB, DEFAULT_STORE
 

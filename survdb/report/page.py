@@ -4,7 +4,7 @@ import base64
 import datetime
 import hashlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib.resources import files
 from typing import Any
 
@@ -12,24 +12,67 @@ import jinja2
 from markupsafe import Markup
 
 from survdb.analyses.explaining import methods_paragraph
-from survdb.errors import counted
+from survdb.errors import SurvdbError, counted
 from survdb.output.wording import file_name
-from survdb.report.changes import Changes, changes_of
-from survdb.report.downloads import Download, download_of
-from survdb.report.grid import Grid, grid_of
 from survdb.report.headlines import headlines
 from survdb.report.pictures import Picture, picture_of
 from survdb.report.published import Published
+from survdb.report.tables import Download, ShownTable, download_of, shown_table
+from survdb.result import parts
 from survdb.store.reader import Store
+from survdb.store.revisions import KINDS
 
+_MOST_CHANGED_ROWS = 100
+_DETAILS = tuple(f"_{detail}_{side}" for detail in ("lower", "upper", "se") for side in ("before", "after"))
 _MOST_ROWS = 500
+
+
+@dataclass(frozen=True)
+class Changes:
+    """What changed in a table since its previous version."""
+
+    before: int | None  # the run that built the previous version
+    remark: str = ""
+    counts: dict[str, int] = field(default_factory=dict)  # of cells, by kind of revision
+    events: tuple[float | None, ...] = ()  # before and after, unless they are withheld
+    shown: ShownTable | None = None
+    download: Download | None = None
+
+
+def changes_of(store: Store, published: Published) -> Changes:
+    runs = store.versions(published.name)["run_id"]
+    if len(runs) < 2:
+        return Changes(None, "First version.")
+    try:
+        cells, metadata = parts(store.revisions(published.name))
+    except SurvdbError as error:
+        return Changes(runs[-2], str(error))
+    counts = {kind: metadata.options[kind] for kind in KINDS}
+    old, new = store.provenance(published.name, run=runs[-2]), published.provenance
+    remark = "Its definition changed. " * (old["definition"] != new["definition"])
+    if published.is_suppressed or old["suppress"]:
+        # A cell that is hidden now may have been shown before, and a change may itself be a small count.
+        return Changes(
+            runs[-2], remark + "The values are withheld, to protect small counts." * bool(len(cells)), counts
+        )
+    events = old["events"], new["events"]
+    if not len(cells):
+        return Changes(runs[-2], remark, counts, events)
+    brief = cells.select(
+        [name for name in cells.column_names if name in metadata.key_columns or not name.endswith(_DETAILS)]
+    )
+    shown, download = (
+        shown_table(brief, metadata, _MOST_CHANGED_ROWS),
+        download_of(cells, f"{published.name}_revisions"),
+    )
+    return Changes(runs[-2], remark, counts, events, shown, download)
 
 
 @dataclass(frozen=True)
 class _Section:
     source: Published
     picture: Picture | None
-    grid: Grid
+    shown: ShownTable
     download: Download | None
     changes: Changes
     methods: str
@@ -40,7 +83,7 @@ def render(store: Store, published: Sequence[Published], title: str, alerts: Seq
         _Section(
             each,
             picture_of(each),
-            grid_of(each.table, each.metadata, _MOST_ROWS),
+            shown_table(each.table, each.metadata, _MOST_ROWS),
             download_of(each.table, each.name),
             changes_of(store, each),
             methods_paragraph(each.metadata, each.provenance["survdb_version"]),

@@ -13,8 +13,8 @@ from markupsafe import Markup
 from survdb.analyses.drawing import figure
 from survdb.common.metadata import Table
 from survdb.errors import SurvdbError
-from survdb.report.downloads import data_address
 from survdb.report.published import Published
+from survdb.report.tables import data_address
 
 _LARGEST_SVG = 1_000_000
 _PIXELS_PER_INCH = 96

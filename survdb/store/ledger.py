@@ -47,8 +47,8 @@ class Contents:
         found = self.objects.get(name)
         return name in self.current and found is not None and found.is_table and SIGNATURE in (found.comment or "")
 
-    def vouched(self, name: str) -> Mapping[str, Any]:
-        """What `vouch` last recorded of a table, if anything."""
+    def job_facts(self, name: str) -> Mapping[str, Any]:
+        """What `record_job_facts` last recorded of a table, if anything."""
         return json.loads(self.current[name]["description"]).get("job", {}) if name in self.current else {}
 
     def check_free(self, name: str) -> None:
@@ -110,7 +110,7 @@ def remember_hashes(session: Session, job: str, hashes: Mapping[str, str]) -> No
     session.insert(HASHES, ({"job": job, "stamp": stamp, "sha256": sha256} for stamp, sha256 in hashes.items()))
 
 
-def vouch(session: Session, facts: Mapping[str, Mapping[str, Any]]) -> None:
+def record_job_facts(session: Session, facts: Mapping[str, Mapping[str, Any]]) -> None:
     """Record in each table's current version what can change in its job without the table being built again."""
     for row in session.select(VERSIONS, "table_name", state="current"):
         name = row["table_name"]

@@ -3,7 +3,7 @@ import random
 
 import pyarrow as pa
 
-from survdb.report.downloads import download_of
+from survdb.report.tables import download_of
 
 
 def test_only_what_could_start_a_formula_is_guarded():
