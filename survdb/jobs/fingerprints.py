@@ -25,17 +25,13 @@ from survdb.version import __version__
 _SETTLED_NANOSECONDS = 2_000_000_000
 # DuckDB and SQLite keep their latest changes beside the file.
 _LOG_ENDINGS = (".wal", "-wal")
-# SQL that may look beyond the input: at the clock, at chance, or into other files.
-_VOLATILE = re.compile(
-    r"\b(current_(date|time|local)\w*|localtime\w*|select)\b|'now'"
-    r"|(^|\()(\s|--[^\n]*\n|/\*(?s:.*?)\*/)*(from|table|pivot\w*|unpivot|summarize)\b"
-    r"|\b(now|today|ago|random|\w*uuid\w*|get_current_\w+|transaction_timestamp|getenv"
-    r'|pg_conf_load_time|pg_postmaster_start_time)"?\s*\(',
+# SQL that has one of these words may look into other files, at the clock, or at chance. It may also do none of that,
+# but then a table is merely built again.
+_VOLATILE_WORDS = re.compile(
+    r"\b(select|from|table|pivot\w*|unpivot|summarize|current_(date|time|local)\w*|localtime\w*|now|today)\b"
+    r'|\b(age|ago|random|\w*uuid\w*|get_current_\w+|transaction_timestamp|getenv|pg_\w+_time)"?\s*\(',
     re.IGNORECASE,
 )
-_AGE = re.compile(r'\bage"?\s*\(', re.IGNORECASE)
-# Brackets and commas; and the quotes and comments within which they do not count.
-_PUNCTUATION = re.compile(r"""'[^']*'|"[^"]*"|(\$\w*\$).*?\1|--[^\n]*|/\*.*?\*/|[][(){},]""", re.DOTALL)
 
 
 class Fingerprints:
@@ -49,7 +45,7 @@ class Fingerprints:
         self._folder, self._remembered = folder, remembered
         self._seen: dict[Path, tuple[str, File]] = {}
         self._listed: dict[tuple[str, ...], list[Path]] = {}
-        self._has_views = functools.cache(has_views)
+        self._has_views = functools.cache(_has_views)
         self.worth_remembering: dict[str, str] = {}
 
     @property
@@ -74,7 +70,7 @@ class Fingerprints:
         paths = self._listed.get(table.inputs, []) + [
             each for _, path in table.also_reads for each in self._listed[path,]
         ]
-        if has_volatile_sql(table) or any(file.sha256 is None for file in inputs) or any(map(self._has_views, paths)):
+        if _has_volatile_sql(table) or any(file.sha256 is None for file in inputs) or any(map(self._has_views, paths)):
             return None
         files = [(file.role, file.path, file.sha256) for file in inputs]
         everything = to_json({"definition": table.definition, "files": files, "survdb": __version__})
@@ -131,28 +127,11 @@ def _sha256(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def has_volatile_sql(table: Table) -> bool:
-    values = [table.options.get(option.name, []) for option in table.command.flags if "SQL" in option.metavar]
-    return any(_is_volatile(sql) for value in values for sql in ([value] if isinstance(value, str) else value))
+def _has_volatile_sql(table: Table) -> bool:
+    return any(_VOLATILE_WORDS.search(sql) for sql in table.sql)
 
 
-def _is_volatile(sql: str) -> bool:
-    # With one argument, age() counts up to today.
-    return bool(_VOLATILE.search(sql)) or not all(_has_second_argument(sql[at.end() :]) for at in _AGE.finditer(sql))
-
-
-def _has_second_argument(after_bracket: str) -> bool:
-    depth = 0
-    for mark in (found[0] for found in _PUNCTUATION.finditer(after_bracket)):
-        depth += (mark in ("(", "[", "{")) - (mark in (")", "]", "}"))
-        if depth < 0:
-            break
-        if mark == "," and depth == 0:
-            return True
-    return False
-
-
-def has_views(path: Path) -> bool:
+def _has_views(path: Path) -> bool:
     """Whether this is a database with views, whose SQL may be volatile. One that won't open is taken to have some."""
     with open(path, "rb") as file:
         head = file.read(16)

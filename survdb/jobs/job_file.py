@@ -12,6 +12,7 @@ from survdb.analyses.drawing import PLOT, check_plot
 from survdb.analyses.record import Analysis
 from survdb.analyses.registry import COMMANDS, all_analyses, analysis_named
 from survdb.common.atomic import PathLike, check_target
+from survdb.common.names import as_list
 from survdb.common.options import Given, Option
 from survdb.errors import SurvdbError, suggestion
 from survdb.jobs.gates import read_gates
@@ -48,6 +49,12 @@ class Table:
     @property
     def suppress(self) -> int:
         return max(int(self.options.get("suppress", 0)), 0)
+
+    @property
+    def sql(self) -> list[str]:
+        """All the SQL that the job's author wrote for it."""
+        values = [self.options.get(option.name) for option in self.command.flags if "SQL" in option.metavar]
+        return [sql for value in values for sql in as_list(value)]
 
 
 @dataclass(frozen=True)

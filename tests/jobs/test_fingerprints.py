@@ -76,10 +76,9 @@ def test_a_job_that_is_moved_is_still_up_to_date(registry, tmp_path_factory):
     [
         ("exit < current_date", planning.VOLATILE),
         ("exit < ago(INTERVAL 5 YEAR)", planning.VOLATILE),
-        ("age(strptime('01.02.1950', '%d.%m.%Y')) > INTERVAL 5 YEAR", planning.VOLATILE),
-        ("age(exit, birth) < age([birth, entry][1] /* ), */)", planning.VOLATILE),
+        ("age(birth) > INTERVAL 5 YEAR", planning.VOLATILE),
         ("event IN ( /* codes */ FROM range(2))", planning.VOLATILE),
-        ("age(coalesce(exit, entry), birth) > INTERVAL 5 YEAR", None),
+        ("year(exit) > 2000 AND 'age_from' > 'age'", None),
     ],
 )
 def test_sql_that_looks_at_the_clock_is_always_built(registry, where, reason):
