@@ -17,7 +17,7 @@ from survdb.engine.spells.roles import define_study
 from survdb.engine.spells.study import EventSpec
 from survdb.estimates import Estimates, arguments
 from survdb.person_time import PersonTime
-from survdb.result import Result
+from survdb.result import Result, announced
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -115,7 +115,7 @@ class Cohort(Estimates):
             year: The years in breaks: "calendar", with real birthdays, or 365.25 days.
             complete: Keep the cells that have neither time nor events.
         """
-        return PersonTime(*self._table_of("person_time", locals()))
+        return announced(PersonTime(*self._table_of("person_time", locals())))
 
     def curve(
         self,
@@ -210,7 +210,7 @@ class Cohort(Estimates):
         study = self._study
         scales = choose_scales(study, age, period, followup, scale)
         kept = study.columns if keep is None else find_columns(keep, study.columns, "--keep")
-        return Result(*split(study, scales, output, keep=kept, closed=closed, year=year))
+        return announced(Result(*split(study, scales, output, keep=kept, closed=closed, year=year)))
 
     def check(self) -> "CheckReport":
         """How each column was read, the impossible rows, and what is possible but doubtful. Bad rows do not stop it."""

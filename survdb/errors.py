@@ -37,6 +37,11 @@ def advice(*words: object) -> str:
     return "\n  " + shlex.join(map(str, words))
 
 
+def printable(text: str) -> str:
+    """With spaces for control characters, so that a label cannot break a line or steer a terminal."""
+    return text if text.isprintable() else "".join(each if each.isprintable() else " " for each in text)
+
+
 def listing(items: Iterable[object], most: int = 12) -> str:
     """Join items with commas, cutting a long list short."""
     texts = [str(item) for item in items]

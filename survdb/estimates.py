@@ -9,7 +9,7 @@ from survdb.common.metadata import Table
 from survdb.common.names import Names, Pairs
 from survdb.engine.person_time.breaks import BreaksSpec
 from survdb.engine.person_time.scales import ScaleSpecs
-from survdb.result import Result
+from survdb.result import Result, announced
 
 Scores = str | Sequence[Any] | Mapping[Any, float] | None
 
@@ -32,7 +32,7 @@ class Estimates:
         return analysis.run(self._source, analysis.options(**arguments(values)))
 
     def _run(self, name: str, values: Mapping[str, Any]) -> Result:
-        return Result(*self._table_of(name, values))
+        return announced(Result(*self._table_of(name, values)), known=self.warnings if isinstance(self, Result) else ())
 
     def rates(
         self,

@@ -11,7 +11,7 @@ from survdb.common.names import Names, Pairs
 from survdb.engine.opening import InputOptions
 from survdb.engine.person_time.breaks import BreaksSpec
 from survdb.estimates import arguments
-from survdb.result import Result
+from survdb.result import Result, announced
 
 
 class LifeTableCounts:
@@ -68,7 +68,7 @@ class LifeTableCounts:
             followup: Without such columns, the bands that a stratum's rows are in turn. By default, the years from 0.
             method, given, per, level, ci, show: As in `Cohort.lifetable`.
         """
-        return Result(*self._counts.life_table(LifetableOptions(**arguments(locals()))))
+        return announced(Result(*self._counts.life_table(LifetableOptions(**arguments(locals())))))
 
 
 class Intervals:
@@ -131,4 +131,4 @@ class Intervals:
             followup: Bands within which the rate is constant. An interval may span several.
             formula, model, against, per, level, show: As in `Cohort.fit`.
         """
-        return Result(*self._intervals.fit(FitOptions(**arguments(locals()))))
+        return announced(Result(*self._intervals.fit(FitOptions(**arguments(locals())))))

@@ -11,7 +11,7 @@ from survdb.engine.opening import InputOptions, open_source
 from survdb.engine.person_time.breaks import BreaksSpec
 from survdb.engine.person_time.scales import ScaleSpecs
 from survdb.estimates import Estimates, arguments
-from survdb.result import Result, parts
+from survdb.result import Result, announced, parts
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -46,7 +46,7 @@ class PersonTime(Result, Estimates):
         cells = arguments(locals())
         from survdb.tables.collapse import collapse
 
-        return PersonTime(*collapse(parts(self), **cells))
+        return announced(PersonTime(*collapse(parts(self), **cells)), known=self.warnings)
 
 
 def read_counts(
@@ -104,4 +104,6 @@ def read_counts(
     given = arguments(locals(), without=("source", "options"))
     from survdb.tables.counts.opening import tabulate_count_files
 
-    return PersonTime(*tabulate_count_files(open_source(source, options, rejects, read_counts), **given, **options))
+    return announced(
+        PersonTime(*tabulate_count_files(open_source(source, options, rejects, read_counts), **given, **options))
+    )

@@ -1,12 +1,14 @@
 """What every estimate returns."""
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NoReturn
+import sys
+import warnings
+from collections.abc import Callable, Collection
+from typing import TYPE_CHECKING, Any, NoReturn, TypeVar, overload
 
 from survdb.common.atomic import PathLike
 from survdb.common.metadata import Accounting, Table, TableMetadata
 from survdb.common.names import find_column
-from survdb.errors import SurvdbError, warning
+from survdb.errors import SurvdbError, SurvdbWarning, listing, printable, warning
 
 if TYPE_CHECKING:
     import pandas
@@ -15,6 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _ROWS_SHOWN = 40
+_WARNING_STYLE = "border-left: 4px solid #d55e00; padding-left: 8px; white-space: pre-wrap"
 
 
 class Result:
@@ -25,6 +28,7 @@ class Result:
 
     @property
     def columns(self) -> list[str]:
+        """The names of the columns."""
         return list(self._table.column_names)
 
     @property
@@ -43,25 +47,37 @@ class Result:
         return self._metadata.accounting
 
     def to_arrow(self) -> "pa.Table":
+        """The table as Arrow has it, with no copy."""
         return self._table
 
     def to_pandas(self) -> "pandas.DataFrame":
+        """The table as a pandas data frame."""
         return self._table.to_pandas()
 
     def to_polars(self) -> "polars.DataFrame":
+        """The table as a Polars data frame."""
         import polars
 
         return polars.DataFrame(self._table)
 
     def write(self, path: PathLike) -> None:
-        """Save as .csv, .parquet, .json, .xlsx or .md. The file is written whole or left untouched."""
+        """Save the table. The file is written whole or left untouched.
+
+        Args:
+            path: A .csv, .parquet, .json, .xlsx or .md file.
+        """
         from survdb.analyses.explaining import explain
         from survdb.output.files import write_table
 
         write_table(self._table, self._metadata, path, lambda: explain(parts(self)))
 
     def plot(self, ax: "Axes | None" = None, *, kind: str | None = None) -> Any:
-        """Draw the result's natural picture, or another `kind`, and return the matplotlib axes."""
+        """Draw the result, and return the matplotlib axes.
+
+        Args:
+            ax: The axes to draw on, or one for each panel. By default there is a new figure.
+            kind: Another picture than the usual one, such as "period", "lexis" or "cumhaz".
+        """
         from survdb.analyses.drawing import paint
         from survdb.output.plots import pyplot_figure
         from survdb.output.plots.canvas import Canvas
@@ -71,20 +87,38 @@ class Result:
         return canvas.drawn
 
     def suppress(self, below: int) -> "Result":
-        """Hide counts of 1 to `below` - 1 events, and whatever would give them back. Do this last."""
+        """Hide small counts of events, and whatever would give them back. Do this last.
+
+        Args:
+            below: The smallest count that is shown, apart from 0.
+        """
         from survdb.analyses.running import suppress
 
         return _Suppressed(*suppress(parts(self), below), type(self))
 
     def flag_unreliable(self, below: int) -> "Result":
-        """Add the column `unreliable`, which is true in rows with fewer than `below` events."""
+        """Add the column `unreliable`.
+
+        Args:
+            below: The column is true in rows with fewer events than this.
+        """
         from survdb.analyses.running import flag_unreliable
 
         return Result(*flag_unreliable(parts(self), below))
 
-    def __getitem__(self, column: str) -> list[Any]:
-        values: list[Any] = self._table[find_column(column, self.columns, "result")].to_pylist()
-        return values
+    @overload
+    def __getitem__(self, columns: str) -> list[Any]: ...
+
+    @overload
+    def __getitem__(self, columns: list[str] | tuple[str, ...]) -> "Result": ...
+
+    def __getitem__(self, columns: str | list[str] | tuple[str, ...]) -> "list[Any] | Result":
+        """One column as a list, with None for an empty value; or several, as in `result["sex", "rate"]`, as a table."""
+        if isinstance(columns, str):
+            values: list[Any] = self._table[find_column(columns, self.columns, "result")].to_pylist()
+            return values
+        names = list(dict.fromkeys(find_column(name, self.columns, "result") for name in columns))
+        return Result(self._table.select(names), self._metadata.of_columns(names))
 
     def __len__(self) -> int:
         return len(self._table)
@@ -93,20 +127,29 @@ class Result:
         return self._table.__arrow_c_stream__(requested_schema)
 
     def __repr__(self) -> str:
-        from survdb.output.text import as_text
+        import shutil
 
-        return "\n".join([as_text(self._table, self._metadata, _ROWS_SHOWN), *self._remarks()])
+        from survdb.analyses.explaining import screen_for
+        from survdb.output.terminal import as_text
+
+        table, width = parts(self), shutil.get_terminal_size().columns
+        text, left_out = as_text(*table, screen_for(table), width=width, most_rows=_ROWS_SHOWN)
+        remarks = [f"Not shown: {listing(left_out, 20)}."] * bool(left_out) + self._remarks()
+        remarks += map(warning, self.warnings)
+        return "\n".join([text, *(printable(line) for remark in remarks for line in remark.split("\n"))])
 
     def _repr_html_(self) -> str:
-        import html
+        from html import escape
 
-        from survdb.output.text import as_html
+        from survdb.analyses.explaining import screen_for
+        from survdb.output.terminal import as_html
 
-        remarks = "<br>".join(map(html.escape, self._remarks()))
-        return f"{as_html(self._table, self._metadata, _ROWS_SHOWN)}<p><small>{remarks}</small></p>"
+        table = as_html(*parts(self), screen_for(parts(self)), most_rows=_ROWS_SHOWN)
+        alerts = (f'<p style="{_WARNING_STYLE}"><b>Warning:</b> {escape(text)}</p>' for text in self.warnings)
+        return f"{table}<p><small>{'<br>'.join(map(escape, self._remarks()))}</small></p>{''.join(alerts)}"
 
     def _remarks(self) -> list[str]:
-        return [*(self.accounting.lines() if self.accounting else []), *self.notes, *map(warning, self.warnings)]
+        return [*(self.accounting.lines() if self.accounting else []), *self.notes]
 
 
 class _Suppressed(Result):
@@ -131,3 +174,17 @@ class _Suppressed(Result):
 def parts(result: Result) -> Table:
     """A result's table and metadata, for the rest of survdb. The metadata is not public."""
     return Table(result._table, result._metadata)
+
+
+_AnyResult = TypeVar("_AnyResult", bound=Result)
+
+
+def announced(result: _AnyResult, *, known: Collection[str] = ()) -> _AnyResult:
+    """Raise a new result's warnings, as coming from the user's own line. Those that are `known` have been raised."""
+    frame, depth = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("survdb."):
+        frame, depth = frame.f_back, depth + 1
+    for text in result.warnings:
+        if text not in known:
+            warnings.warn(text, SurvdbWarning, stacklevel=depth)
+    return result

@@ -84,23 +84,32 @@ class Run:
         return [shlex.split(line) for line in self.err.splitlines() if line.startswith("  --")]
 
 
-@pytest.fixture
-def cli(monkeypatch):
-    """Runs the command line in this process: cli("rates", path, "--by", "sex")."""
+class Stream(io.TextIOWrapper):
+    def __init__(self, is_terminal):
+        super().__init__(io.BytesIO(), encoding="utf-8", newline="")
+        self.isatty = lambda: is_terminal
 
-    def run(*arguments):
-        out, err = io.TextIOWrapper(io.BytesIO(), encoding="utf-8", newline=""), io.StringIO()
-        monkeypatch.setattr(sys, "argv", ["survdb", *map(str, arguments)])
-        with (
-            contextlib.redirect_stdout(out),
-            contextlib.redirect_stderr(err),
-            pytest.raises(SystemExit) as stop,
-        ):
+    def text(self):
+        self.flush()
+        return self.buffer.getvalue().decode()
+
+
+def run_survdb(*arguments, width=None):
+    """Runs the command line in this process: into a pipe or, with a width, on a terminal of so many columns."""
+    out, err = Stream(bool(width)), Stream(bool(width))
+    with pytest.MonkeyPatch.context() as patch, contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
+        patch.setattr(sys, "argv", ["survdb", *map(str, arguments)])
+        patch.setenv("COLUMNS", str(width or 80))
+        patch.setenv("NO_COLOR", "1")
+        with pytest.raises(SystemExit) as stop:
             main()
-        out.flush()
-        return Run(stop.value.code or 0, out.buffer.getvalue().decode(), err.getvalue())
+    return Run(stop.value.code or 0, out.text(), err.text())
 
-    return run
+
+@pytest.fixture
+def cli():
+    """cli("rates", path, "--by", "sex")"""
+    return run_survdb
 
 
 @pytest.fixture

@@ -1,12 +1,16 @@
 """A result in words: what each column means, and its methods as a paragraph."""
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from survdb.analyses.record import Columns
 from survdb.analyses.registry import find_analysis
 from survdb.common.metadata import Table, TableMetadata
 from survdb.output import Explanation
 from survdb.version import __version__
+
+if TYPE_CHECKING:
+    from survdb.output.terminal import Screen
 
 _SHARED = Columns(
     keys={
@@ -41,6 +45,14 @@ def explain(table: Table, version: str = __version__) -> Explanation:
         methods=methods_paragraph(metadata, version),
         meanings={name: text for name in names if (text := meaning(name, metadata))},
         keys=identifying_columns(names, metadata),
+    )
+
+
+def screen_for(table: Table, chosen: Sequence[str] | None = None) -> "Screen":
+    from survdb.output.terminal import Screen
+
+    return Screen(
+        identifying_columns(table.arrow.column_names, table.metadata), columns_of(table.metadata).main, chosen
     )
 
 

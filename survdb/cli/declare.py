@@ -8,10 +8,16 @@ from typing import Any
 
 import typer
 
+from survdb.cli.help import GroupedHelp
 from survdb.common.options import Given, Option
 from survdb.errors import SurvdbError
 
-QUIET = Option("quiet", "", "Print no notes, accounting or progress.", bool)
+QUIET = Option("quiet", "", "Print no notes, accounting or progress; only warnings and errors.", bool)
+REMARKS = (
+    Option("strict", "", "Treat a warning as an error, and write nothing.", bool),
+    QUIET,
+    Option("verbose", "", "Print every note. A terminal otherwise gets only a few.", bool),
+)
 
 
 def add_command(
@@ -48,7 +54,7 @@ def add_command(
     command.__annotations__ = {each.name: each.annotation for each in parameters}
     # Click leaves a paragraph that starts with \b unwrapped.
     shown = "\n".join(f"  {example}" for example in examples)
-    app.command(name, help=f"{summary}\n\n\b\nExamples:\n{shown}", short_help=summary)(command)
+    app.command(name, help=f"{summary}\n\n\b\nExamples:\n{shown}", short_help=summary, cls=GroupedHelp)(command)
 
 
 def given_among(options: Sequence[Option], parsed: Mapping[str, Any]) -> Given:

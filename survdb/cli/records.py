@@ -7,8 +7,8 @@ import typer
 
 from survdb.analyses.input_options import PROGRESS, RECORD_INPUT, RESOURCES
 from survdb.analyses.options import Cells
-from survdb.cli.declare import QUIET, add_command
-from survdb.cli.printing import print_remarks
+from survdb.cli.declare import QUIET, REMARKS, add_command
+from survdb.cli.printing import print_remarks, refuse_warnings
 from survdb.common.options import Given, Option, declared
 from survdb.errors import SurvdbError
 
@@ -27,7 +27,7 @@ def add_record_commands(app: typer.Typer) -> None:
         "split",
         "One row for each person and cell, for your own models.",
         ["survdb split people.parquet --age 0:100:5+ --period 1990:2025:5 -o pieces.parquet"],
-        (*_BANDS, _KEEP, *RECORD_INPUT, _OUTPUT, QUIET),
+        (*_BANDS, _KEEP, *RECORD_INPUT, _OUTPUT, *REMARKS),
         _split,
     )
     add_command(
@@ -50,13 +50,23 @@ def _output(given: Given) -> str | None:
 
 def _split(inputs: Sequence[str], given: Given) -> None:
     from survdb.cohort import Cohort
-    from survdb.common.atomic import refuse_overwriting
+    from survdb.common.atomic import check_target, refuse_overwriting, replacing
+    from survdb.database.connection import ROW_FORMATS
     from survdb.readers.paths import files_among
 
     output = _output(given)
     refuse_overwriting(files_among(inputs), output, given.get("rejects"))
     cohort = Cohort(list(inputs), **given.among(RECORD_INPUT, [PROGRESS]))
-    print_remarks(cohort.split(output, **given.among(_BANDS, [_KEEP])), given)
+    if not given.get("strict"):
+        print_remarks(cohort.split(output, **given.among(_BANDS, [_KEEP])), given)
+        return
+    if not output:
+        raise SurvdbError("--strict must know the warnings before any row goes out. Name a file with -o.")
+    check_target(output, tuple(ROW_FORMATS))
+    with replacing(output) as draft:
+        totals = cohort.split(draft, **given.among(_BANDS, [_KEEP]))
+        refuse_warnings(totals.warnings, given)
+    print_remarks(totals, given)
 
 
 def _simulate(kind: str, given: Given) -> None:

@@ -10,11 +10,21 @@ from survdb.analyses.drawing import PLOT, check_plot, figure_of_command
 from survdb.analyses.record import Analysis
 from survdb.analyses.registry import COMMANDS, analysis_named
 from survdb.analyses.running import run_command
-from survdb.cli.declare import QUIET, add_command
-from survdb.cli.printing import print_remarks, print_table
+from survdb.cli.declare import REMARKS, add_command
+from survdb.cli.printing import chosen_columns, print_remarks, print_table, refuse_warnings, with_columns
 from survdb.common.options import Given, Option
 
-OUTPUT = (Option("output", "FILE", "Write the table to .csv, .parquet, .json, .xlsx or .md."), *PLOT, QUIET)
+OUTPUT = (
+    Option("output", "FILE", "Write the table to .csv, .parquet, .json, .xlsx or .md."),
+    Option(
+        "columns",
+        "COL,COL",
+        "Only these columns beside the keys, or all. Default: those that fit a terminal.",
+        repeats=True,
+    ),
+    *PLOT,
+    *REMARKS,
+)
 
 
 def add_table_commands(app: typer.Typer, wanted: str | None) -> None:
@@ -38,12 +48,14 @@ def _run(analysis: Analysis[Any], inputs: Sequence[str], given: Given) -> None:
     check_plot(analysis, inputs, given)
     table = run_command(analysis, inputs, given)
     result = Result(*table)
+    refuse_warnings(result.warnings, given)
+    chosen = chosen_columns(result, given)
     if plot:
         from survdb.output.plots import save_figure
 
         save_figure(figure_of_command(analysis, inputs, given, table), plot)
     if output:
-        result.write(output)
+        with_columns(result, chosen).write(output)
     else:
-        print_table(result)
+        print_table(result, chosen)
     print_remarks(result, given)

@@ -101,6 +101,16 @@ class TableMetadata:
     def warnings(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(note.removeprefix(WARNING_PREFIX) for note in self.notes if is_warning(note)))
 
+    def of_columns(self, names: Collection[str]) -> "TableMetadata":
+        """The metadata of some of the table's columns, which are no longer the result of any analysis."""
+        return replace(
+            self,
+            command="columns",
+            strata=tuple(name for name in self.strata if name in names),
+            edges={scale: each for scale, each in self.edges.items() if {f"{scale}_from", f"{scale}_to"} <= set(names)},
+            cause=self.cause if self.cause in names else None,
+        )
+
     def refuse_adding(self, strata: Collection[str]) -> None:
         for name in (name for name in self.same_time if name in strata):
             raise SurvdbError(

@@ -129,8 +129,9 @@ def _write_text(sheet: Any, row: int, column: int, text: str, style: Any) -> Non
 def _write_methods(sheet: Any, styles: Styles, metadata: TableMetadata, explanation: Explanation) -> None:
     """All in one column, so that whatever reads the workbook finds only one table in it."""
     sections = {
+        "Warnings": metadata.warnings,
         "Methods": [explanation.methods],
-        "Notes": metadata.notes,
+        "Notes": metadata.plain_notes,
         "Accounting": metadata.accounting.lines() if metadata.accounting else [],
         "Columns": [f"{name}: {text}." for name, text in explanation.meanings.items()],
     }

@@ -105,11 +105,11 @@ def layout_sentences(
     """`also_split_by` are scales that the table no longer shows. A scale whose name is None is not mentioned."""
     options = metadata.options
     names = {scale: (scale_names or {}).get(scale, scale_name(scale)) for scale in metadata.edges}
-    bands = [f"{name} ({bands_text(metadata.edges[scale])})" for scale, name in names.items() if name]
+    bands = [f"{name} ({bands_text(scale, metadata.edges[scale])})" for scale, name in names.items() if name]
     if dimensions := [*metadata.strata, *bands]:
         yield f"Results are by {joined(dimensions)}."
     if underlying := options.get("source_bands"):
-        bands = [f"{scale_name(scale)} ({bands_text(edges)})" for scale, edges in underlying.items()]
+        bands = [f"{scale_name(scale)} ({bands_text(scale, edges)})" for scale, edges in underlying.items()]
         yield f"The estimates rest on rates by {joined(bands)}."
     if metadata.cause and causes_share_time:
         yield f"The events of each value of {quoted(metadata.cause)} were counted over the same person-time."

@@ -1,5 +1,6 @@
 """Phrases that methods paragraphs, pictures and headlines share."""
 
+import datetime
 import itertools
 import math
 import re
@@ -34,6 +35,7 @@ _STANDARDS = {
     **{f"icss{n}": (f"International Cancer Survival Standard {n}", f"ICSS {n}") for n in (1, 2, 3)},
 }
 _SCALES = {"period": "calendar period", "followup": "follow-up time"}
+_COUNTED_IN_WHOLE_YEARS = ("age", "period", "cohort")
 _MOST_BANDS_NAMED = 16
 
 
@@ -78,15 +80,41 @@ def level_label(metadata: TableMetadata, exposure: str, level: str) -> str:
     """A level of an exposure. The band of a time scale is on record by its start."""
     for lower, upper in itertools.pairwise(metadata.edges.get(exposure, ())):
         if level == (f"{lower:.10g}" if isinstance(lower, float) else str(lower)):
-            return band_label(lower, upper)
+            return band_label(exposure, lower, upper)
     return level
 
 
-def band_label(lower: Edge, upper: Edge) -> str:
-    """Bands are named by their edges: 5–10 holds the completed ages 5 to 9."""
+def band_label(scale: str, lower: Edge, upper: Edge) -> str:
+    """A band as official tables name it. People read "5–10" as holding the age 10, so that band is 5–9."""
     if upper is None:
         return f"{_edge(lower)}+"
-    return f"{_edge(lower)}–{_edge(upper)}" if isinstance(lower, float | int) else f"{lower} to {upper}"
+    if isinstance(lower, datetime.date) and isinstance(upper, datetime.date):
+        return _days_label(lower, upper)
+    if (
+        scale not in _COUNTED_IN_WHOLE_YEARS
+        or isinstance(lower, datetime.date | None)
+        or isinstance(upper, datetime.date)
+    ):
+        return f"{_edge(lower)}–{_edge(upper)}"
+    if lower % 1 or upper % 1:
+        return f"{_edge(lower)}–<{_edge(upper)}"
+    return _span(f"{lower:.0f}", f"{upper - 1:.0f}")
+
+
+def _days_label(first: datetime.date, after: datetime.date) -> str:
+    """Whole years, months and ISO weeks by their names, and any other period by its first and last days."""
+    last = after - datetime.timedelta(days=1)
+    if (first.month, first.day) == (after.month, after.day) == (1, 1):
+        return _span(str(first.year), str(last.year))
+    if first.day == after.day == 1:
+        return _span(f"{first:%Y-%m}", f"{last:%Y-%m}", " to ")
+    if first.isoweekday() == 1 and (after - first).days == 7:
+        return "{}-W{:02}".format(*first.isocalendar())
+    return _span(str(first), str(last), " to ")
+
+
+def _span(first: str, last: str, between: str = "–") -> str:
+    return first if first == last else first + between + last
 
 
 def _edge(edge: Edge) -> str:
@@ -97,8 +125,8 @@ def _edge(edge: Edge) -> str:
     return f"{edge:.7g}" if isinstance(edge, float) else str(edge)
 
 
-def bands_text(edges: Sequence[Edge]) -> str:
-    """Such as 0–1, 1–5, 5–10, 10–15, …, 80–85, 85+. Only bands as wide as their neighbours are left out."""
+def bands_text(scale: str, edges: Sequence[Edge]) -> str:
+    """Such as 0, 1–4, 5–9, 10–14, …, 80–84, 85+. Only bands as wide as their neighbours are left out."""
     bands = list(itertools.pairwise(edges))
     widths = [_width(*band) for band in bands]
 
@@ -107,7 +135,7 @@ def bands_text(edges: Sequence[Edge]) -> str:
 
     labels = []
     for implied, run in itertools.groupby(range(len(bands)), is_implied):
-        named = [band_label(*bands[at]) for at in run]
+        named = [band_label(scale, *bands[at]) for at in run]
         labels += ["…"] if implied and len(named) > 1 else named
     if len(labels) > _MOST_BANDS_NAMED:
         return f"{len(bands):,} bands, the first {labels[0]} and the last {labels[-1]}"

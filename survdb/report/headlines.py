@@ -58,7 +58,7 @@ def _estimates(published: Published) -> Card | None:
         latest = max(starts)
         rows = [row for row in rows if row["period_from"] == latest]
         pinned.append("period")
-        context.append(f"period {band_label(rows[0]['period_from'], rows[0]['period_to'])}")
+        context.append(f"period {band_label('period', rows[0]['period_from'], rows[0]['period_to'])}")
     free = [name for name in dimensions(metadata) if name not in pinned]
     if len(rows) > _MOST_FIGURES:
         rows, free, pinned, context = _overall(published, headline), [], [], ["all cells together"]
@@ -77,7 +77,7 @@ def _restrictions(metadata: TableMetadata, headline: Headline, *, shown: Sequenc
     options = metadata.options
     for scale, edges in {**options.get("source_bands", {}), **metadata.edges, **headline.rests_on}.items():
         if edges and scale not in shown and (edges[0], edges[-1]) != (0, None):
-            yield f"{'ages' if scale == 'age' else scale_name(scale)} {band_label(edges[0], edges[-1])}"
+            yield f"{'ages' if scale == 'age' else scale_name(scale)} {band_label(scale, edges[0], edges[-1])}"
     if window := [f"{word} {options[side]}" for side, word in (("start", "from"), ("end", "until")) if side in options]:
         yield " ".join(["follow-up", *window])
     if "where" in options:
@@ -104,7 +104,7 @@ def _label(row: Row, free: Sequence[str], metadata: TableMetadata, headline: Hea
         elif row[f"{name}_from"] is None and row.get(IS_TOTAL):
             parts.append(f"{name}: all")
         else:
-            parts.append(f"{name}: {band_label(row[f'{name}_from'], row[f'{name}_to'])}")
+            parts.append(f"{name}: {band_label(name, row[f'{name}_from'], row[f'{name}_to'])}")
     return ", ".join(parts)
 
 

@@ -35,9 +35,9 @@ def test_a_terminal_gets_a_readable_table(text_file):
     path = text_file("exit,event,sex", "1500,1,F", "2,0,M")
     ours, theirs = os.openpty()
     subprocess.run([*SURVDB, "rates", path, "--by", "sex", "--followup", "0,1+"], stdout=theirs, cwd=ROOT, check=True)
-    lines = [line.split()[:4] for line in os.read(ours, 10_000).decode().splitlines()]
-    assert lines[0] == ["sex", "followup", "events", "person_years"]
-    assert lines[2:4] == [["F", "0–1", "0", "1"], ["F", "1+", "1", "1,499"]]
+    lines = [line.split() for line in os.read(ours, 10_000).decode().splitlines()]
+    assert lines[0] == ["sex", "followup", "rate", "(95%", "CI)", "events", "person_years"]
+    assert [[*line[:2], *line[-2:]] for line in lines[2:4]] == [["F", "0–1", "0", "1"], ["F", "1+", "1", "1,499"]]
 
 
 def test_a_mistake_gets_status_2_and_no_traceback():

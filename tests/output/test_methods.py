@@ -144,9 +144,9 @@ def test_a_table_that_is_no_estimate_claims_no_method():
 
 
 def test_only_bands_that_follow_from_their_neighbours_are_left_out():
-    assert bands_text([0, 1, 2, 3, 4, 5, 10, 15, None]) == "0–1, 1–2, …, 4–5, 5–10, 10–15, 15+"
+    assert bands_text("age", [0, 1, 2, 3, 4, 5, 10, 15, None]) == "0, 1, …, 4, 5–9, 10–14, 15+"
     months = [datetime.date(2020 + month // 12, month % 12 + 1, 1) for month in range(25)]
-    assert bands_text(months) == "24 bands, the first 2020-01-01 to 2020-02-01 and the last 2021-12-01 to 2022-01-01"
+    assert bands_text("period", months) == "24 bands, the first 2020-01 and the last 2021-12"
 
 
 def test_a_file_is_named_without_its_folder_or_password():

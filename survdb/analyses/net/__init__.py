@@ -49,7 +49,7 @@ def _methods(metadata: TableMetadata, options: NetOptions) -> Iterator[str]:
     yield f"{_measure(options)} is {estimate}, with {limits_text(options.level, SURVIVAL_LIMITS[options.ci])}."
     yield from given_sentences(options.given, "followup")
     if options.standard:
-        standard = f"{standard_text(options.standard)}, over the ages {bands_text(options.standard_ages)}"
+        standard = f"{standard_text(options.standard)}, over the ages {bands_text('age', options.standard_ages)}"
         yield f"It was standardised by age at the start of follow-up to {standard}."
 
 

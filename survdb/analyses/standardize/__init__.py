@@ -54,14 +54,14 @@ def _run(source: "Source", options: StandardizeOptions) -> Table:
 def _methods(metadata: TableMetadata, options: StandardizeOptions) -> Iterator[str]:
     yield from input_sentences(metadata)
     yield from layout_sentences(metadata, also_split_by=["age"])
-    ages = bands_text(options.standard_ages)
+    ages = bands_text("age", options.standard_ages)
     yield f"Rates were standardised directly to {standard_text(options.standard)}, over the ages {ages}."
     if options.empty_bands in _EMPTY_BANDS:
         yield _EMPTY_BANDS[options.empty_bands]
     if options.show == "apc":
         yield (
             "The annual percent change comes from a weighted least-squares line through the log rates of the periods "
-            f"{bands_text(options.fitted_periods)}, with {limits_text(options.level)} from Student's t."
+            f"{bands_text('period', options.fitted_periods)}, with {limits_text(options.level)} from Student's t."
         )
         return
     yield f"They are {per_text(options.per)}, with {limits_text(options.level, STANDARDISED_LIMITS[options.ci])}."
@@ -77,7 +77,7 @@ def _pictures(view: "TableView", options: StandardizeOptions) -> "Kinds":
     if options.show == "apc":
         return {"forest": forest(view, Quantity("apc", "Annual change in the standardised rate (%)", null=0))}
     first, *_, last = options.standard_ages
-    ages = f", ages {band_label(first, last)}" * ((first, last) != (0, None))
+    ages = f", ages {band_label('age', first, last)}" * ((first, last) != (0, None))
     label = f"Age-standardised rate {view.per} ({standard_text(options.standard, short=True)}{ages})"
     kinds = along_scales(replace(view, exposure=options.exposure), Quantity("std_rate", label))
     if options.exposure:

@@ -96,7 +96,7 @@ class TableView:
         return edges
 
     def open_band(self, scale: str) -> str:
-        return band_label(self.metadata.edges[scale][-2], None)
+        return band_label(scale, self.metadata.edges[scale][-2], None)
 
     def without_totals(self, *names: str) -> "TableView":
         is_total = np.any([totals_over(self.table, self.metadata, name) for name in names], axis=0)
@@ -124,7 +124,7 @@ class TableView:
         groups = group_rows(self.table, columns_of(dimension, self.metadata))
         keys = list(zip(*groups.keyed({}).to_pydict().values(), strict=True))
         if dimension in self.metadata.edges:
-            labels = [TOTAL if lower is None else band_label(lower, upper) for lower, upper in keys]
+            labels = [TOTAL if lower is None else band_label(dimension, lower, upper) for lower, upper in keys]
         else:
             labels = [_value_label(value) for (value,) in keys]
         if not self.metadata.has_totals:
