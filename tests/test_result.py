@@ -1,5 +1,6 @@
 """A result in Python: its columns, and how it shows itself."""
 
+import numpy as np
 import pyarrow as pa
 import pytest
 
@@ -32,4 +33,4 @@ def test_a_cohort_and_its_table_give_the_same_estimates(simulated):
         assert direct.columns == summed.columns
         assert direct["sex"] == summed["sex"]
         for name in direct.columns[1:]:
-            assert direct[name] == pytest.approx(summed[name], rel=1e-12), (method, name)
+            np.testing.assert_allclose(*(np.array(each[name], float) for each in (direct, summed)), rtol=1e-12)

@@ -22,7 +22,7 @@ REFERENCE = "--reference-rates population.csv"
 CASES = [
     (
         "rates people --by sex --age 0,1,5:85:5+",
-        "by sex and age (0–1, 1–5, 5–10, 10–15, …, 80–85, 85+)|per 1,000 person-years|exact Poisson 95%"
+        "by sex and age (0, 1–4, 5–9, 10–14, …, 80–84, 85+)|per 1,000 person-years|exact Poisson 95%"
         "|in the later|birthdays",
         "window|suppress|dropped|tandardis|Totals",
     ),
@@ -33,7 +33,7 @@ CASES = [
         "birthdays|exact|95%|later",
     ),
     ("rates people --where \"sex = 'F'\" --ci wald", "“sex = 'F'”|Wald", "band|Results are by"),
-    ("rates people --period 2000,2010 --end 2005-01-01", "censored at 2005-01-01|(2000–2010)", "birthdays|window"),
+    ("rates people --period 2000,2010 --end 2005-01-01", "censored at 2005-01-01|(2000–2009)", "birthdays|window"),
     (
         "rates people --cause cause --totals --suppress 5 --unreliable 20 --on-invalid drop",
         "same person-time|Totals|from 1 to 4 are suppressed|below 20|Any impossible rows",
@@ -47,14 +47,14 @@ CASES = [
     ("rates population.csv --by sex", "a table of counts", "365.25|Individual|edge"),
     (
         f"compare people --exposure sex --reference M {AGES}",
-        "compared with “M”, adjusted for age|rest on rates by age (40–50, |Mantel–Haenszel estimates",
+        "compared with “M”, adjusted for age|rest on rates by age (40–49, |Mantel–Haenszel estimates",
         "conditional",
     ),
     (f"compare people --exposure sex {AGES} --ci exact", "conditional maximum likelihood", "Haenszel estimates"),
     (f"compare people --exposure sex {AGES} --show crude", "without adjustment", "Haenszel|adjusted"),
     (f"compare people --exposure sex {AGES} --show strata", "within each stratum", "Haenszel|adjusted"),
     (f"compare people --exposure sex {AGES} --show tests", "adjusted for age|chi-square", "limits"),
-    (f"compare people --exposure age {AGES} --reference 50", "compared with “50–60”", "adjusted for"),
+    (f"compare people --exposure age {AGES} --reference 50", "compared with “50–59”", "adjusted for"),
     ("lifetable cancer --followup 0:5:1 --given 1", "actuarial|Greenwood|log-log|follow-up time 1", "constant"),
     ("lifetable cancer --followup 0:5:1 --method rate --ci plain", "constant|untransformed", "actuarial|Greenwood"),
     ("lifetable cancer --followup 0:5:1 --show tests", "likelihood ratio", "limits"),
@@ -80,13 +80,13 @@ CASES = [
     ("fit hiv_trial --show predicted", "interval-censored|Predicted rates", "Poisson|Individual"),
     (
         "standardize people --standard segi --age 35:65:5 --exposure sex",
-        "Segi's|35–40, 40–45, …, 60–65|Fay and Feuer|with “F”",
+        "Segi's|35–39, 40–44, …, 60–64|Fay and Feuer|with “F”",
         "Europe|zero",
     ),
     ("standardize people --standard esp2013 --ci tiwari --empty-bands zero", "of 2013|Tiwari|rate of zero", "Fay"),
     (
         f"standardize people --standard segi {AGES} --period 2000:2020:5 --show apc",
-        "annual percent|2020|Student",
+        "annual percent|2015–2019|Student",
         "gamma",
     ),
     (

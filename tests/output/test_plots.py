@@ -180,7 +180,7 @@ class TestRates:
         # Segi weighs the forties 12,000 and the fifties 9,000.
         ax = drawn(by_age_and_period.standardize("segi"))
         assert points(ax) == close([(2002.5, 20 * 9 / 21), (2007.5, (3 * 12 + 40 * 9) / 21)])
-        assert y_label(ax) == "Age-standardised rate per 1,000 person-years (Segi's world standard, ages 40–60)"
+        assert y_label(ax) == "Age-standardised rate per 1,000 person-years (Segi's world standard, ages 40–59)"
 
     def test_zeros_are_marked_below_every_value(self):
         cells = [(group, age, age + 10, age - 40, 1000) for group in "abcde" for age in (40, 50, 60)]
@@ -354,10 +354,10 @@ class TestForests:
     def test_groups_do_not_repeat_the_reference(self, two_sexes):
         ax = drawn(two_sexes.compare("sex", within="age"), "difference")
         assert points(ax) == close([(10, 0), (20, 1)])
-        assert (texts(ax, "group"), row_labels(ax), ax.get_xscale()) == (["40–50", "50–60"], ["M", "M"], "linear")
+        assert (texts(ax, "group"), row_labels(ax), ax.get_xscale()) == (["40–49", "50–59"], ["M", "M"], "linear")
 
     def test_a_reference_band_is_named_whole(self):
-        assert drawn(by_age(10, 20).compare("age")).get_xlabel() == "Rate ratio against age 40–50 (log scale)"
+        assert drawn(by_age(10, 20).compare("age")).get_xlabel() == "Rate ratio against age 40–49 (log scale)"
 
     def test_an_smr_of_zero_is_an_arrow_and_a_suppressed_one_is_a_word(self):
         cells = [(place, 40, 50, events, 1000) for place, events in (("a", 20), ("b", 0), ("c", 3))]

@@ -121,9 +121,9 @@ def test_headlines_are_the_latest_period_and_the_customary_time(tmp_path, text_f
     )
     survdb.write_report(job, tmp_path / "report.html")
     text = Page(tmp_path / "report.html").text("headlines")
-    assert "Years, at age 0, period 2001–2002 50.0 " in text
+    assert "Years, at age 0, period 2001 50.0 " in text
     assert "At 5 years 75.0% " in text
-    assert "all cells together, ages 1–6, selected records" in text
+    assert "all cells together, ages 1–5, selected records" in text
     assert "all cells together, follow-up time 0–5 " in text
     assert "Years of follow-up, given survival to 2 7.00 " in text
 
