@@ -44,7 +44,7 @@ class PersonTime(Result, Estimates):
             complete: Keep the cells that have neither time nor events.
         """
         cells = arguments(locals())
-        from survdb.tables.collapse import collapse
+        from survdb.tables.cells import collapse
 
         return announced(PersonTime(*collapse(parts(self), **cells)), known=self.warnings)
 

@@ -1,13 +1,9 @@
--- In: a row of a table of counts. Out: the same row, possible or not, with each column under the name of its part.
+-- In: a row of counts, or of other figures. Out: the same row, possible or not, with each column under the name of
+-- the part that it plays, and whether --where selects it.
 SELECT
-    {keys.label} AS {keys.name},
-    ({faults.sql}) AS {faults.name},
-    {?where} CAST((
-{?where} {where}
-    {?where} ) AS BOOLEAN) AS selected,
-    TRY_CAST({events} AS DOUBLE) AS events,
-    TRY_CAST({time} AS DOUBLE) AS each_time,
-    TRY_CAST({suppressed} AS BOOLEAN) AS suppressed,
-    TRY_CAST({is_total} AS BOOLEAN) AS is_total,
+    ({parts.sql}) AS {parts.name},
+    CAST((
+{where}
+    ) AS BOOLEAN) AS selected,
     __file, __row
 FROM ({rows}) AS input

@@ -126,7 +126,7 @@ class MadeTable(Source):
         return None if cells.names_cells or cells.cause or cells.complete else self.whole
 
     def _sum_counts(self, cells: Cells) -> Table:
-        from survdb.tables.collapse import collapse
+        from survdb.tables.cells import collapse
 
         if not cells.names_cells:
             cells = _keeping(replace(cells, by=self.columns), self.own_scales)
@@ -162,7 +162,7 @@ class Files(Source):
     def own_scales(self) -> list[str]:
         if not self.is_counts:
             return []
-        from survdb.tables.counts.columns import find_band_columns
+        from survdb.tables.band_columns import find_band_columns
 
         possible = [*USUAL_SCALES, *(name.removesuffix("_from") for name in self.columns if name.endswith("_from"))]
         return [name for name in possible if find_band_columns(self.columns, name, self.given.get(f"{name}_column"))]

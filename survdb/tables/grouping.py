@@ -1,16 +1,17 @@
 """Groups the rows of a small table by key columns, such as the strata of a person-time table."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import ArrayLike, NDArray
 
-from survdb.common.arrays import Floats, row_numbers, with_columns
+from survdb.common.arrays import Floats, floats, row_numbers, with_columns
 from survdb.common.levels import are_bands, sorted_levels
 
 Positions = NDArray[np.intp]
+Flags = NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,10 @@ class Groups:
     def sum(self, values: ArrayLike) -> Floats:
         """The total in each group of a value for each row."""
         return np.bincount(self.index, np.asarray(values, dtype=np.float64), len(self)).astype(np.float64)
+
+    def any(self, flags: Flags) -> Flags:
+        """Whether each group has a flagged row."""
+        return self.sum(flags) > 0
 
     def rows(self) -> list[Positions]:
         """The rows of each group, in the table's order."""
@@ -48,11 +53,30 @@ class Groups:
 
 def group_rows(table: pa.Table, columns: Sequence[str]) -> Groups:
     """With no columns, all the rows are one group. A table with no rows has no groups."""
-    index = np.zeros(len(table), dtype=np.intp)
-    for column in columns:
-        ranks = _ranks(table[column])
-        index = np.unique(index * (ranks.max(initial=0) + 1) + ranks, return_inverse=True)[1]
-    return Groups(table, tuple(columns), index, np.unique(index, return_index=True)[1])
+    return Groups(table, tuple(columns), *number_groups((ranks(table[name]) for name in columns), len(table)))
+
+
+def number_groups(keys: Iterable[Positions], rows: int) -> tuple[Positions, Positions]:
+    """The group of each row and the first row of each group, for keys that are whole numbers from 0."""
+    combined, size = np.zeros(rows, dtype=np.intp), 1
+    for key in keys:
+        levels = int(key.max(initial=0)) + 1
+        if size * levels >= 2**62:
+            combined, size = np.unique(combined, return_inverse=True)[1], rows
+        combined, size = combined * levels + key, size * levels
+    _, first, index = np.unique(combined, return_index=True, return_inverse=True)
+    return index, first
+
+
+def exact_sums(values: Floats, index: Positions, groups: int) -> Floats:
+    """The total in each group of values from 0 up, without the rounding that builds up over many rows.
+
+    Each value is cut into a multiple of a step, chosen so that such multiples add up exactly, and a tiny rest.
+    """
+    rough = np.nan_to_num(np.bincount(index, values, groups).astype(np.float64))
+    step = np.ldexp(1.0, np.frexp(rough)[1] - 52)[index]
+    coarse = np.round(values / step) * step
+    return (np.bincount(index, coarse, groups) + np.bincount(index, values - coarse, groups)).astype(np.float64)
 
 
 def in_level_order(table: pa.Table, strata: Sequence[str]) -> pa.Table:
@@ -70,9 +94,19 @@ def take(table: pa.Table, rows: ArrayLike, columns: Sequence[str]) -> pa.Table:
     return table.select(list(columns)).take(indices)
 
 
-def _ranks(column: pa.ChunkedArray) -> Positions:
+def stacked(tables: Sequence[pa.Table], columns: Sequence[str]) -> pa.Table:
+    """Those columns of the tables, one below the other. As with `take`, there may be no columns."""
+    if not columns:
+        return take(tables[0], np.zeros(sum(map(len, tables))), ())
+    return pa.concat_tables([table.select(list(columns)) for table in tables])
+
+
+def ranks(column: pa.ChunkedArray) -> Positions:
+    """The place of each row's value among the column's different values, with the empty ones last."""
+    encoded = column.combine_chunks().dictionary_encode()
     # NaN equals nothing, not even itself, so it joins the empty values.
-    values = [value if value == value else None for value in column.to_pylist()]
+    values = [value if value == value else None for value in encoded.dictionary.to_pylist()]
     known = sorted_levels({value for value in values if value is not None})
     rank = {value: position for position, value in enumerate([*known, None])}
-    return np.fromiter((rank[value] for value in values), np.intp, len(values))
+    entries = np.nan_to_num(floats(encoded.indices), nan=len(values)).astype(np.intp)
+    return np.array([rank[value] for value in (*values, None)], dtype=np.intp)[entries]

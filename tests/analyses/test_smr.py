@@ -190,7 +190,7 @@ def test_causes_and_all_cause_rates_are_never_mixed(flat, cli, text_file):
     assert "needs reference rates for each cause" in flat(CAUSES, "--cause", "why").refusal
     rates = text_file("cause,hazard", "lung,0.01", name="r.csv")
     people = text_file("exit,event,cause", "10,1,lung", "5,1,heart")
-    assert "Give --cause cause" in cli("smr", people, "--reference-rates", rates).refusal
+    assert "--cause cause" in cli("smr", people, "--reference-rates", rates).refusal
     assert "(cause = heart)" in cli("smr", people, "--reference-rates", rates, "--cause", "cause").refusal
 
 

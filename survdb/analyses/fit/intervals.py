@@ -22,17 +22,7 @@ from survdb.errors import SurvdbError, counted, one_of
 from survdb.estimators.rate_model import Observations
 from survdb.tables.grouping import group_rows
 from survdb.tables.layout import banded, in_years, spread
-from survdb.tables.sheets import (
-    UsedRows,
-    as_number,
-    count_checks,
-    needed_column,
-    open_sheet,
-    optional_column,
-    sheet_options,
-    sheet_rows,
-    used_rows,
-)
+from survdb.tables.row_source import UsedRows, as_number, count_checks, open_row_source
 
 _LONGEST_DURATION = 1_000_000
 
@@ -59,7 +49,7 @@ class CensoredIntervals:
         **options: Unpack[InputOptions],
     ) -> None:
         """The arguments are those of the public `Intervals`."""
-        self._sheet = sheet = open_sheet(source, define, where, on_invalid, rejects, options)
+        self._input = given = open_row_source(source, define, where, on_invalid, rejects, options)
         self._unit = unit and one_of("--unit", unit, tuple(UNITS_PER_YEAR))
         of_counts, of_people = (
             any([width, negative, positive, followup_column]),
@@ -67,43 +57,44 @@ class CensoredIntervals:
         )
         if of_counts and of_people:
             raise SurvdbError("Give --last-negative and --first-positive, or else --width, --negative and --positive.")
-        if of_people or (not of_counts and match_column("first_positive", sheet.columns)):
+        if of_people or (not of_counts and match_column("first_positive", given.columns)):
             found = {
-                "entry": optional_column(sheet, "entry", entry),
-                "last_negative": needed_column(sheet, "last_negative", last_negative),
-                "first_positive": needed_column(sheet, "first_positive", first_positive),
+                "entry": given.optional_column("entry", entry),
+                "last_negative": given.needed_column("last_negative", last_negative),
+                "first_positive": given.needed_column("first_positive", first_positive),
             }
         else:
-            since = followup_column and needed_column(sheet, "followup_column", followup_column)
+            since = followup_column and given.needed_column("followup_column", followup_column)
             found = {
-                "width": needed_column(sheet, "width", width),
-                "negative": needed_column(sheet, "negative", negative),
-                "positive": needed_column(sheet, "positive", positive),
-                "followup_column": since or match_column("followup_from", sheet.columns),
+                "width": given.needed_column("width", width),
+                "negative": given.needed_column("negative", negative),
+                "positive": given.needed_column("positive", positive),
+                "followup_column": since or match_column("followup_from", given.columns),
             }
         self._columns = {part: column for part, column in found.items() if column}
 
     def fit(self, options: FitOptions) -> Table:
         """The rate is constant within each band of follow-up; an interval may span several."""
-        sheet, followup = self._sheet, options.followup
-        named = formula_strata(options.formula, options.against, sheet.columns, ["followup"] * (followup is not None))
-        strata = find_columns([*find_columns(options.by, sheet.columns, "--by"), *named], sheet.columns, "--by")
+        given, followup = self._input, options.followup
+        named = formula_strata(options.formula, options.against, given.columns, ["followup"] * (followup is not None))
+        strata = find_columns([*find_columns(options.by, given.columns, "--by"), *named], given.columns, "--by")
         if "width" in self._columns and followup is not None and "followup_column" not in self._columns:
             raise SurvdbError("Bands need the time at which each interval starts. Name it with --followup-column.")
-        used, clock, notes = self._counts(strata) if "width" in self._columns else self._people(strata)
+        used, clock = self._counts(strata) if "width" in self._columns else self._people(strata)
+        notes = used.notes
         name = "intervals/of_counts" if "width" in self._columns else "intervals/of_people"
-        table = sheet.extract.db.arrow(step(name, used=used.sql, strata=used.strata))
+        table = given.extract.db.arrow(step(name, used=used.sql, strata=used.strata))
         if not len(table):
             raise SurvdbError("The input counts nobody, negative or positive.")
         edges = {} if followup is None else {"followup": parse_breaks(followup, "--followup").edges}
         cells, observed = _observe(table, strata, clock, in_years(edges.get("followup", (0, None))), notes)
-        chosen = sheet_options(sheet, times="intervals", **self._columns, unit=self._unit)
+        chosen = given.options(times="intervals", **self._columns, unit=self._unit)
         metadata = TableMetadata("fit", tuple(strata), edges, None, chosen, tuple(notes), used.accounting)
         return fit_cells(cells, metadata, observed, options)
 
-    def _counts(self, strata: list[str]) -> tuple[UsedRows, Clock, list[str]]:
+    def _counts(self, strata: list[str]) -> tuple[UsedRows, Clock]:
         columns, clock = self._columns, Clock(False, self._unit or "years")
-        rows = sheet_rows(self._sheet, [*strata, *columns.values()])
+        rows = self._input.read([*strata, *columns.values()])
         since = columns.get("followup_column")
         parts = {part: as_number(columns[part]) for part in ("negative", "positive")}
         checks = [check for part in parts for check in count_checks(part, columns[part])]
@@ -117,12 +108,12 @@ class CensoredIntervals:
             Check(f"{columns['width']} is missing, or not above 0", f"width BETWEEN 1 AND {longest}"),
             Check(f"{since} is missing or negative", f"since BETWEEN 0 AND {longest}"),
         ]
-        return used_rows(self._sheet, rows, strata, parts, checks), clock, list(rows.notes)
+        return self._input.used_rows(rows, strata, parts, checks), clock
 
-    def _people(self, strata: list[str]) -> tuple[UsedRows, Clock, list[str]]:
+    def _people(self, strata: list[str]) -> tuple[UsedRows, Clock]:
         columns = self._columns
-        rows = sheet_rows(self._sheet, strata, list(columns.values()))
-        db = self._sheet.extract.db
+        rows = self._input.read(strata, list(columns.values()))
+        db = self._input.extract.db
         types = db.types(rows.sql)
         # A column with no values at all has no telling type.
         filled = [
@@ -152,7 +143,7 @@ class CensoredIntervals:
                 "Make placeholders empty with --define, and give --unit if numbers are not years.",
             ),
         ]
-        return used_rows(self._sheet, rows, strata, parts, checks), clock, list(rows.notes)
+        return self._input.used_rows(rows, strata, parts, checks), clock
 
 
 def _observe(

@@ -21,16 +21,7 @@ from survdb.estimators.actuarial import effective_at_risk
 from survdb.estimators.rate_model import Mask
 from survdb.tables.grouping import Groups, Positions, group_rows
 from survdb.tables.layout import Schedule, band_text, in_years, place, some_places, spread
-from survdb.tables.sheets import (
-    as_number,
-    count_checks,
-    needed_column,
-    open_sheet,
-    optional_column,
-    sheet_options,
-    sheet_rows,
-    used_rows,
-)
+from survdb.tables.row_source import as_number, count_checks, open_row_source
 
 
 class NumbersAtRisk:
@@ -51,33 +42,33 @@ class NumbersAtRisk:
         **options: Unpack[InputOptions],
     ) -> None:
         """The arguments are those of the public `LifeTableCounts`."""
-        self._sheet = sheet = open_sheet(source, define, where, on_invalid, rejects, options)
+        self._input = given = open_row_source(source, define, where, on_invalid, rejects, options)
         found = {
-            "at_risk": needed_column(sheet, "at_risk", at_risk),
-            "events": needed_column(sheet, "events", events),
-            "lost": optional_column(sheet, "lost", lost),
-            "person_years": optional_column(sheet, "person_years", person_years),
+            "at_risk": given.needed_column("at_risk", at_risk),
+            "events": given.needed_column("events", events),
+            "lost": given.optional_column("lost", lost),
+            "person_years": given.optional_column("person_years", person_years),
         }
         # A life table that survdb saved has these too.
-        if (entered := match_column("entered", sheet.columns)) and entered not in found.values():
-            found |= {"entered": entered, "effective_at_risk": match_column("effective_at_risk", sheet.columns)}
+        if (entered := match_column("entered", given.columns)) and entered not in found.values():
+            found |= {"entered": entered, "effective_at_risk": match_column("effective_at_risk", given.columns)}
         self._counts = {part: column for part, column in found.items() if column}
 
     def life_table(self, options: LifetableOptions) -> Table:
         options, followup = checked(options, "actuarial"), options.followup
-        sheet, counts = self._sheet, self._counts
-        strata = find_columns(options.by, sheet.columns, "--by")
-        scale, sides = _band_columns(sheet.columns, strata)
+        given, counts = self._input, self._counts
+        strata = find_columns(options.by, given.columns, "--by")
+        scale, sides = _band_columns(given.columns, strata)
         if sides and followup is not None:
             raise SurvdbError(f"The table has its own bands, in {sides['lower']}. Leave out --followup.")
         columns = counts | sides
-        rows = sheet_rows(sheet, [*strata, *columns.values()])
+        rows = given.read([*strata, *columns.values()])
         parts = {part: as_number(column) for part, column in columns.items()}
-        used = used_rows(sheet, rows, strata, parts, _checks(counts, sides))
+        used = given.used_rows(rows, strata, parts, _checks(counts, sides))
         if used.accounting.dropped:
             raise SurvdbError("A life table cannot skip a band, so its impossible rows cannot be dropped. Mend them.")
         names = [{"name": part} for part in parts]
-        table = sheet.extract.db.arrow(step("lifetable/bands", used=used.sql, strata=used.strata, parts=names))
+        table = given.extract.db.arrow(step("lifetable/bands", used=used.sql, strata=used.strata, parts=names))
         values = {part: floats(table[f"__{part}"]) for part in (*parts, "place")}
         edges, bands = _own_bands(values["lower"], values["upper"]) if sides else _in_turn(values["place"], followup)
 
@@ -90,7 +81,7 @@ class NumbersAtRisk:
         lost, entered = people.setdefault("lost", np.zeros(shape)), people.setdefault("entered", np.zeros(shape))
         effective = people.setdefault("effective_at_risk", effective_at_risk(people["at_risk"], lost, entered))
         notes = [
-            *rows.notes,
+            *used.notes,
             *["Each row is taken as one year; --followup gives other bands."] * (not sides and followup is None),
         ]
         if time is None:
@@ -98,7 +89,7 @@ class NumbersAtRisk:
             notes += ["Person-years take events and losses to fall in the middle of their band."] * (
                 options.method == "rate"
             )
-        chosen = sheet_options(sheet, times="counts", **counts)
+        chosen = given.options(times="counts", **counts)
         metadata = TableMetadata("lifetable", tuple(strata), {}, None, chosen, tuple(notes), used.accounting)
         return life_table(Schedule(scale, edges, groups, events, time), people, metadata, options)
 

@@ -29,7 +29,7 @@ def rates(cells: Table, options: RatesOptions) -> Table:
 
 def overall_rate(cells: Table, options: RatesOptions) -> dict[str, Any] | None:
     """The rate of all the cells together, unless some counts are hidden."""
-    from survdb.tables.collapse import collapse
+    from survdb.tables.cells import collapse
 
     table, metadata = cells
     if table["events"].null_count:

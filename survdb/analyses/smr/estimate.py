@@ -18,10 +18,10 @@ from survdb.engine.person_time.breaks import BreaksSpec, parse_breaks
 from survdb.errors import SurvdbError, counted, listing, one_of
 from survdb.estimators.indirect import exact_p_values
 from survdb.estimators.poisson import METHODS, count_limits, divide, normal_quantile
-from survdb.tables.counts.bands import position
+from survdb.tables.bands import position
+from survdb.tables.cells import rebanded, within
 from survdb.tables.grouping import group_rows
 from survdb.tables.keys import without
-from survdb.tables.rebanding import rebanded, within
 from survdb.tables.references.reference_rates import SCALES, ReferenceRates
 from survdb.tables.references.reference_reading import read_reference_rates
 from survdb.tables.totals import with_totals
@@ -69,6 +69,7 @@ def _against(split: Table, reference: ReferenceRates, by: Sequence[str], options
     used = {name: getattr(options, name) for name in ("per", "level", "ci", "totals", "show")}
     metadata = metadata.then("smr", *reference.notes, **reference.options, **used)
     metadata = replace(metadata, notes=(*metadata.notes, *_cause_notes(cells, metadata, reference)))
+    metadata = metadata.then("smr", *reference.matching_notes(cells))
     if options.shows_tests:
         return tests_table(table, metadata, options.exposure, options.scores)
     return _ratios(table, metadata, options)
@@ -100,9 +101,9 @@ def _observed_and_expected(
     edges: Mapping[str, tuple[Edge, ...]],
 ) -> tuple[pa.Table, TableMetadata]:
     # Time outside the bands that were asked for needs no rate.
-    cells, metadata = within(cells, metadata, edges)
+    cells, metadata = within(Table(cells, metadata), edges)
     expected = reference.expected_in(cells)
-    cells, metadata = rebanded(cells, metadata, edges)
+    cells, metadata = rebanded(Table(cells, metadata), edges)
     cause = metadata.cause
     strata = (*(name for name in by if name != cause), *([cause] if cause else []))
     metadata = replace(without(metadata, set(SCALES) - set(edges)), strata=strata)
@@ -135,6 +136,10 @@ def _ratios(table: pa.Table, metadata: TableMetadata, options: SmrOptions) -> Ta
     notes = [f"Excess rates are per {per:,.10g} person-years, with {level * 100:g}% {ci} limits."]
     if count := int((expected == 0).sum()):
         notes.append(f"The SMR is empty in {counted(count, 'row')} where no events are expected.")
+    if count := int((np.isnan(expected) & ~np.isnan(person_years)).sum()):
+        notes.append(
+            f"The SMR is empty in {counted(count, 'row')} where a reference rate is suppressed or not available."
+        )
     if ci in ("log", "wald") and (count := int((events == 0).sum())):
         notes.append(f"The limits are empty in {counted(count, 'row')} with no events; --ci exact has some.")
     notes += findings(table, metadata, options.exposure, options.scores)

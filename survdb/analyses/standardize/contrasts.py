@@ -7,7 +7,7 @@ from survdb.common.arrays import Floats, count_column, picked, with_columns
 from survdb.common.metadata import Setting, Table, TableMetadata
 from survdb.errors import SurvdbError, counted
 from survdb.estimators.direct import WeightedRates, annual_percent_change, rate_differences, rate_ratios
-from survdb.tables.counts.bands import Band
+from survdb.tables.bands import Band
 from survdb.tables.exposure import find_level, level_text
 from survdb.tables.grouping import group_rows
 from survdb.tables.keys import columns_of, find_dimension, group_across, in_table_order, without

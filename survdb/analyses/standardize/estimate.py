@@ -13,10 +13,10 @@ from survdb.common.metadata import Setting, Table
 from survdb.errors import SurvdbError, counted, listing, one_of
 from survdb.estimators.direct import rate_limits, weighted_rates
 from survdb.estimators.poisson import divide
-from survdb.tables.counts.bands import as_breaks
+from survdb.tables.bands import as_breaks
+from survdb.tables.cells import rebanded
 from survdb.tables.grouping import Groups, group_rows, take
 from survdb.tables.keys import in_table_order, without
-from survdb.tables.rebanding import rebanded
 from survdb.tables.references.standards import Standard, open_standard
 from survdb.tables.totals import IS_TOTAL, with_totals
 
@@ -44,7 +44,7 @@ def standardize(table: Table, options: StandardizeOptions) -> Table:
     matched = whole.matched(metadata.edges["age"])
     own = whole.edges[whole.edges.index(matched.edges[0]) : whole.edges.index(matched.edges[-1]) + 1]
     pooling = f"The standard's bands {as_breaks(own)} were pooled to fit the table's, which changes the rates."
-    cells, metadata = rebanded(cells, metadata, {"age": matched.edges})
+    cells, metadata = rebanded(Table(cells, metadata), {"age": matched.edges})
     if totals:
         cells = with_totals(cells, metadata, ["events", "person_years"], spared=["age"])
     scaled = f"per {per:,.10g} person-years, with {level * 100:g}% {ci} limits, " * (show == "rates")

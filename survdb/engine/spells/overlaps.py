@@ -11,8 +11,6 @@ from survdb.engine.spells.spells import Spells, raw_spells
 from survdb.engine.spells.study import Study
 from survdb.errors import SurvdbError, advice, counted, listing, warning
 
-SPLIT_COLUMNS = ("start", "stop", "events", "person_years")  # the last columns of the rows that `split` writes
-
 _WHOLE_NUMBERS = ("TINYINT", "SMALLINT", "INTEGER", "BIGINT", "UTINYINT", "USMALLINT", "UINTEGER")
 _WIDEST_BITMAP = 400_000_000
 _FIRST_ROWS = 5000
@@ -171,7 +169,7 @@ def _split_warnings(study: Study, has_own_clock: bool) -> list[str]:
     """The rows of `split` carry the whole spell's columns beside their own, and no id need show that they repeat."""
     are_pieces = study.entry == "start" and "stop" in study.exits
     counts_once = study.event == "events" if are_pieces else study.merges
-    if tuple(study.extract.columns[-len(SPLIT_COLUMNS) :]) != SPLIT_COLUMNS or counts_once:
+    if not is_split_output(study.extract.columns) or counts_once:
         return []
     origin = ["--origin", study.entry] if has_own_clock and study.entry not in (None, "start") else []
     text = (
@@ -179,3 +177,9 @@ def _split_warnings(study: Study, has_own_clock: bool) -> list[str]:
         "pieces, so they may have counted several times. Start from the spells that were split, or read the pieces:"
     )
     return [Setting(warning(text + advice("--entry", "start", "--exit", "stop", "--event", "events", *origin)))]
+
+
+def is_split_output(columns: Sequence[str]) -> bool:
+    """Whether a table has the four columns with which the rows of `split` end, in their order."""
+    own = ("start", "stop", "events", "person_years")
+    return any(tuple(columns[k : k + len(own)]) == own for k in range(len(columns)))

@@ -1,25 +1,39 @@
-"""Opens a table of counts as a person-time table."""
+"""Opens a table of counts, with any population file, as a person-time table."""
 
 import os
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, Unpack
 
+import numpy as np
+
+from survdb.common.arrays import floats, text_column, with_columns
 from survdb.common.atomic import PathLike
 from survdb.common.metadata import Table
-from survdb.common.names import Names, Pairs, as_pairs, find_column, find_columns, match_column
+from survdb.common.names import Names, Pairs, as_list, as_pairs, find_column, find_columns, match_column
 from survdb.engine.bands import BandSpecs, banded_columns
 from survdb.engine.opening import InputOptions, beside_the_input, open_extract
+from survdb.engine.person_time import dates
 from survdb.engine.person_time.breaks import BreaksSpec
-from survdb.engine.person_time.scales import ScaleSpecs
-from survdb.errors import SurvdbError, one_of, suggestion
-from survdb.readers.extract import Extract
+from survdb.engine.person_time.scales import ScaleSpecs, choose_scales
+from survdb.engine.person_time.tabulate import tabulate
+from survdb.engine.spells.roles import define_study
+from survdb.errors import SurvdbError, advice, suggestion
+from survdb.readers.extract import FILE_COLUMN, Extract
 from survdb.readers.formats.hmd import HMD_FORMAT
 from survdb.readers.options import ReadOptions
-from survdb.tables.counts.sheet import Sheet
-from survdb.tables.counts.single import tabulate_counts
-from survdb.tables.counts.table import asked_scales
-from survdb.tables.grouping import in_level_order
+from survdb.tables.bands import Band, all_edges, asked_edges
+from survdb.tables.cells import bands_in
+from survdb.tables.counts.population import population_source, tabulate_with_population
+from survdb.tables.counts.reading import Counts
+from survdb.tables.counts.rows import CountRows
+from survdb.tables.counts.shared_time import SharedTime
+from survdb.tables.counts.source import CountSource, is_wonder
+from survdb.tables.counts.summing import tabulate_counts
+
+_YEARS = [Band(float(year), year + 1.0) for year in range(dates.EARLIEST.year, dates.LATEST.year + 1)]
+_WONDER_EVENTS = ("Deaths", "Count", "Cases")
 
 
 def tabulate_count_files(
@@ -31,12 +45,14 @@ def tabulate_count_files(
     population_file: Any = None,
     population_define: Pairs = None,
     population_where: str | None = None,
+    across: Names = None,
     cases: bool = False,
     birth: str | None = None,
     event_date: str | None = None,
     by: Names = None,
     age: BreaksSpec | None = None,
     period: BreaksSpec | None = None,
+    cohort: BreaksSpec | None = None,
     followup: BreaksSpec | None = None,
     scale: ScaleSpecs = None,
     cause: str | None = None,
@@ -49,93 +65,171 @@ def tabulate_count_files(
     where: str | None = None,
     on_invalid: str = "stop",
     rejects: PathLike | None = None,
+    optional_time: bool = False,
+    future: bool = False,
     **options: Unpack[InputOptions],
 ) -> Table:
-    """The arguments are those of the public `read_counts`."""
-    asked = asked_scales(age, period, followup, scale)
+    """The arguments are those of the public `read_counts`, and two more.
+
+    With `optional_time`, a table that has no denominator gets empty person-years. With `future`, the periods of a
+    population that come after the last event get empty events, and a row may leave its own events empty.
+    """
+    asked = asked_edges(age, period, followup, scale, cohort)
     extract.require_local("A table of counts")
-    sheet = Sheet(
-        extract,
-        define=as_pairs(define, "--define", 'NAME=SQL, such as "age=A"'),
-        where=where,
-        is_cases=cases or event_date is not None,
+    definitions = as_pairs(define, "--define", 'NAME=SQL, such as "age=A"')
+    their_definitions = as_pairs(population_define, "--population-define", "NAME=SQL")
+    is_cases = cases or event_date is not None
+    mentioned = [*definitions.values(), *their_definitions.values(), where, population_where, cause, *as_list(by)]
+    long = partial(long_table, named=(events, person_years, population), across=across, mentioned=mentioned)
+    source = CountSource(
+        extract if is_cases else long(extract),
+        definitions,
+        where,
+        on_invalid,
+        rejects,
+        is_cases=is_cases,
         band_columns={"age": age_column, "period": period_column, "followup": followup_column},
-        on_invalid=one_of("--on-invalid", on_invalid, ("stop", "drop")),
-        rejects=rejects,
+        may_be_empty=future,
     )
-    sheet = replace(sheet, bands=banded_columns(band, extract, sheet.define))
-    strata = None if by is None else find_columns(by, sheet.columns, "--by")
-    cause = cause and find_column(cause, sheet.columns, "--cause")
+    source = replace(source, bands=banded_columns(band, source.extract, definitions))
+    strata = None if by is None else find_columns(by, source.columns, "--by")
+    cause = cause and find_column(cause, source.columns, "--cause")
     if birth and not event_date:
         raise SurvdbError("In a table of counts, --birth serves only to give dated cases an age. Add --event-date.")
-    sheet = _with_events(sheet, events)
+    source = _with_events(source, events)
     if population_file is None:
-        if sheet.is_cases or population_define or population_where:
+        if event_date or (cases and not optional_time) or population_define or population_where:
             raise SurvdbError("These options need a population: name it with --population-file.")
-        sheet = people = _with_time(sheet, person_years, population)
-        table, metadata = tabulate_counts(sheet, strata, cause, asked, complete)
+        source = people = _with_time(source, person_years, population, optional_time)
+        table, metadata = tabulate_counts(source, strata, cause, asked, complete)
     else:
-        from survdb.tables.counts.cases import tally_cases
-        from survdb.tables.counts.joined import population_sheet, tabulate_joined
-
         # The other reading options, such as a sheet or a date format, describe the input alone.
         text: ReadOptions = {"decimal": options.get("decimal"), "encoding": options.get("encoding")}
         with beside_the_input("--population-file", taken=text):
-            other = open_extract(population_file, extract.db, **text)
-        definitions = as_pairs(population_define, "--population-define", "NAME=SQL") if population_define else None
-        people = population_sheet(sheet, other, definitions, population_where)
-        theirs = {name: breaks for name, breaks in sheet.bands.items() if match_column(name, people.columns)}
+            other = long(open_extract(population_file, extract.db, **text))
+        people = _with_time(
+            population_source(source, other, their_definitions or None, population_where), person_years, population
+        )
+        theirs = {name: breaks for name, breaks in source.bands.items() if match_column(name, people.columns)}
         people = replace(people, bands=banded_columns(theirs, other, people.define))
-        if not person_years and not match_column("person_years", people.columns):
-            population = population or match_column("population", people.columns)
-        people = _with_time(people, person_years, population)
-        count_cases = partial(tally_cases, sheet, birth, event_date) if event_date else None
-        table, metadata = tabulate_joined(sheet, people, strata, cause, asked, complete, count_cases)
+        count_cases = partial(_count_dated_cases, source, birth, event_date) if event_date else None
+        table, metadata = tabulate_with_population(
+            source, people, strata, cause, asked, complete=complete, has_future=future, count_cases=count_cases
+        )
     used = {
         "times": "counts",
-        "events": sheet.events,
-        "cases": sheet.is_cases or None,
+        "events": source.events,
+        "cases": source.is_cases or None,
         "event_date": event_date,
         "population" if people.is_population else "person_years": people.time,
         "population_file": str(population_file) if isinstance(population_file, str | os.PathLike) else None,
-        "population_define": (dict(people.define) or None) if people is not sheet else None,
-        "population_where": people.where if people is not sheet else None,
-        "define": dict(sheet.define) or None,
-        "band": {name: ",".join(breaks) for name, breaks in sheet.bands.items()} or None,
+        "population_define": (dict(people.define) or None) if people is not source else None,
+        "population_where": people.where if people is not source else None,
+        "across": as_list(across) or None,
+        "define": definitions or None,
+        "band": {name: ",".join(breaks) for name, breaks in source.bands.items()} or None,
         "where": where,
         "on_invalid": on_invalid,
     }
-    table = in_level_order(table, metadata.strata)
     return Table(table, replace(metadata, options={k: v for k, v in used.items() if v is not None}))
 
 
-def _with_events(sheet: Sheet, events: str | None) -> Sheet:
-    if sheet.is_cases:
+def long_table(
+    extract: Extract, named: Iterable[str | None], across: Names, mentioned: Iterable[str | None]
+) -> Extract:
+    """The input with a row for each cell, however it was laid out. `named` are the columns that the user named."""
+    figures = [*filter(None, named), "events", "person_years", "population", *_WONDER_EVENTS * is_wonder(extract)]
+    headings = [name.strip() for text in as_list(across) for name in text.split(",")]
+    return extract.as_table(figures, headings, " ".join(filter(None, mentioned)))
+
+
+def _with_events(source: CountSource, events: str | None) -> CountSource:
+    if source.is_cases:
         if events:
             raise SurvdbError("--events names a column of counts, but each case is one row. Leave it out.")
-        return sheet
-    if events is None and not match_column("events", sheet.columns):
-        if sheet.extract.facts.get("format") == HMD_FORMAT:
-            raise SurvdbError(
-                "This Human Mortality Database file has no counts of deaths, on which tables and their limits rest. "
-                "Give Deaths_1x1.txt as the input, with --population-file Exposures_1x1.txt. "
-                "A file of death rates serves as --reference-rates."
-            )
+        return source
+    if events:
+        return replace(source, events=find_column(events, source.columns, "--events"))
+    usual = ["events", source.extract.value_column or "events", *_WONDER_EVENTS * is_wonder(source.extract)]
+    if found := next(filter(None, (match_column(name, source.columns) for name in usual)), None):
+        return replace(source, events=found)
+    if source.extract.facts.get("format") == HMD_FORMAT:
         raise SurvdbError(
-            "Name the column that counts events with --events or, if each row is one event, give --cases. "
-            + suggestion("deaths", sheet.columns)
+            "This Human Mortality Database file has no counts of deaths, on which tables and their limits rest. "
+            "Give Deaths_1x1.txt as the input, with --population-file Exposures_1x1.txt. "
+            "A file of death rates serves as --reference-rates."
         )
-    return replace(sheet, events=find_column(events or "events", sheet.columns, "--events"))
+    raise SurvdbError(
+        "Name the column that counts events with --events or, if each row is one event, give --cases. "
+        + suggestion("deaths", source.columns)
+    )
 
 
-def _with_time(sheet: Sheet, person_years: str | None, population: str | None) -> Sheet:
+def _with_time(
+    source: CountSource, person_years: str | None, population: str | None, optional: bool = False
+) -> CountSource:
     if person_years and population:
         raise SurvdbError("Give --person-years or --population, not both.")
     if population:
-        return replace(sheet, time=find_column(population, sheet.columns, "--population"), is_population=True)
-    if person_years or match_column("person_years", sheet.columns):
-        return replace(sheet, time=find_column(person_years or "person_years", sheet.columns, "--person-years"))
-    raise SurvdbError(
-        f"{sheet.title} needs a denominator: name its column with --person-years or --population"
-        f"{', or its file with --population-file' if sheet.events else ''}. {suggestion('population', sheet.columns)}"
+        return replace(source, time=find_column(population, source.columns, "--population"), is_population=True)
+    if person_years or match_column("person_years", source.columns):
+        return replace(source, time=find_column(person_years or "person_years", source.columns, "--person-years"))
+    found = match_column("population", source.columns)
+    if found and (source.is_population_file or optional or is_wonder(source.extract)):
+        return replace(source, time=found, is_population=True)
+    if source.is_population_file and source.extract.value_column:
+        return replace(source, time=source.extract.value_column, is_population=True, may_be_person_years=True)
+    if optional:
+        return source
+    needs = f"{source.title} needs a denominator: name its column with --person-years or --population"
+    needs += ", or its file with --population-file." if source.events else "."
+    if found:
+        raise SurvdbError(f"{needs} For people in the middle of each period, give:{advice('--population', found)}")
+    raise SurvdbError(f"{needs} {suggestion('population', source.columns)}")
+
+
+def _count_dated_cases(
+    source: CountSource, birth: str | None, event_date: str, strata: Sequence[str], bands: Mapping[str, Sequence[Band]]
+) -> Counts:
+    """A case is a spell of no length, so its age and year follow the same rules as a cohort's events.
+
+    The bands reach past the population's own `bands`, so that a case outside them is seen to have no match.
+    """
+    ages = all_edges("age", [Band(0.0, None), *bands["age"]]) if "age" in bands else None
+    periods = all_edges("period", [*bands.get("period", ()), *_YEARS])
+    try:
+        study = define_study(
+            source.extract,
+            birth=birth,
+            entry=event_date,
+            exit=event_date,
+            event="__case",
+            define={**source.define, "__case": "TRUE"},
+            band=source.bands,
+            where=source.where,
+            on_invalid=source.on_invalid,
+            overlaps="keep",  # one person may have two tumours on one day
+            rejects=source.rejects,
+        )
+        table, metadata = tabulate(study, choose_scales(study, ages, periods, None, None), by=strata)  # type: ignore[arg-type]
+    except SurvdbError as error:
+        raise SurvdbError(_reworded(str(error)), summary=error.summary and _reworded(error.summary)) from None
+    assert metadata.accounting is not None
+    if not len(table):
+        raise SurvdbError(f"There are no cases to use. {' '.join(metadata.accounting.lines())}")
+    rows = CountRows(
+        with_columns(table, {FILE_COLUMN: text_column([None] * len(table))}),
+        [*strata, FILE_COLUMN],
+        (),
+        {scale: bands_in(table, scale) for scale in metadata.edges},
+        floats(table["events"]),
+        np.zeros(len(table)),
+        np.ones(len(table), dtype=np.bool_),
     )
+    dropped = {_reworded(reason): count for reason, count in metadata.accounting.dropped.items()}
+    accounting = replace(metadata.accounting, dropped=dropped, events_off_table=0)
+    return Counts(source, rows, strata, {}, SharedTime(), accounting, metadata.notes)
+
+
+def _reworded(text: str) -> str:
+    return text.replace("missing entry", "missing event date").replace("entry before birth", "event before birth")

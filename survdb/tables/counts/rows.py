@@ -1,49 +1,99 @@
-"""The rules that a row of counts must pass, and what becomes of the rows that fail."""
+"""The rows of a table of counts, once those with the same labels have been added up."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
-from survdb.common.metadata import Accounting
-from survdb.database.templates import quote
-from survdb.engine.row_validator import DROP_ADVICE, RowValidator, accounting_of
-from survdb.engine.spells.checks import Check, Outcome
-from survdb.errors import SurvdbError, counted
-from survdb.readers.extract import Rows
-from survdb.tables.counts.sheet import Sheet
+import numpy as np
+import pyarrow as pa
 
-_LARGEST_COUNT = 1e12
-
-
-def checks_for(sheet: Sheet, faults: Sequence[str], bands: Mapping[str, str]) -> list[Check]:
-    """Conditions on sql/counts/records.sql. `bands` gives the column of each scale's labels."""
-    checks = [Check("not selected by --where", "selected", Outcome.EXCLUDED)] if sheet.where else []
-    checks.append(Check("totals of other rows", "is_total IS NOT TRUE", Outcome.EXCLUDED))
-    advice = "Their counts are hidden, not zero. Start from a table that was saved without --suppress."
-    checks.append(Check("suppressed", "suppressed IS NOT TRUE", Outcome.MISREAD, advice))
-    checks += [Check(reason, f"fault_{k} IS NOT TRUE") for k, reason in enumerate(faults, 1)]
-    for column, name in ((sheet.events, "events"), (sheet.time, "each_time")):
-        if column:
-            advice = f"If an empty cell means none, give --define '{column}=coalesce({quote(column)}, 0)'."
-            checks += [
-                Check(f"{column} is missing or no number", f"NOT isnan({name})", advice=advice),
-                Check(f"{column} is negative", f"{name} >= 0"),
-                Check(f"{column} is too large to be a count", f"{name} < {_LARGEST_COUNT}"),
-            ]
-    advice = "Such a row may be a total. If it is not, write `unknown` there."
-    return checks + [Check(f"missing {scale}", f"{key} IS NOT NULL", advice=advice) for scale, key in bands.items()]
+from survdb.common.arrays import Floats, picked
+from survdb.readers.extract import FILE_COLUMN
+from survdb.tables.bands import Band, RowBands
+from survdb.tables.grouping import Flags, Groups, Positions, number_groups, ranks, take
 
 
-def account_rows(sheet: Sheet, rows: Rows, records: str, checks: Sequence[Check]) -> Accounting:
-    """Account for the rows in the table `sums`, and stop on impossible ones."""
-    counts = dict(sheet.extract.db.rows("SELECT failed_check, sum(n) FROM sums GROUP BY ALL"))
-    used = counts.pop(None, 0)
-    sieve = RowValidator(sheet.extract, rows, records, checks)
-    if sheet.rejects:
-        sieve.write_rejects(sheet.rejects, sheet.columns)
-    failures = sieve.failures(counts.items())
-    bad = [each for each in failures if not each.is_asked_for]
-    misread = any(each.check.outcome is Outcome.MISREAD for each in bad)
-    if misread or (bad and sheet.on_invalid == "stop"):
-        lines = [f"{sheet.title} has {counted(sum(each.rows for each in bad), 'row')} that cannot be used."]
-        lines += [f"  {each}" for each in bad]
-        raise SurvdbError("\n".join(lines if misread else [*lines, DROP_ADVICE]))
-    return accounting_of(used, failures)
+@dataclass(frozen=True)
+class CountRows:
+    """Rows that --where leaves out are here too, since they show how the table is built."""
+
+    table: pa.Table  # the labels, under the user's names, and columns that only the reader uses
+    labels: Sequence[str]  # the columns that may be strata, and FILE_COLUMN
+    remarks: Collection[str]  # the labels that stand to the right of the figures, as footnotes and flags do
+    bands: Mapping[str, RowBands]
+    events: Floats  # NaN where it is not known
+    time: Floats  # likewise; as written, so it may be a number of people
+    selected: Flags
+
+    def __len__(self) -> int:
+        return len(self.events)
+
+    def take(self, rows: Flags | Positions) -> "CountRows":
+        at = np.arange(len(self))[rows]
+        return replace(
+            self,
+            table=take(self.table, at, self.table.column_names),
+            bands={scale: bands.take(at) for scale, bands in self.bands.items()},
+            events=self.events[at],
+            time=self.time[at],
+            selected=self.selected[at],
+        )
+
+    @cached_property
+    def _ranks(self) -> dict[str, Positions]:
+        return {}
+
+    def ranks(self, label: str) -> Positions:
+        if label not in self._ranks:
+            self._ranks[label] = ranks(self.table[label])
+        return self._ranks[label]
+
+    def values(self, label: str) -> list[object]:
+        """A column's different values, in the order of their `ranks`."""
+        values: list[object] = picked(self.table[label], self.groups([label], ()).first).to_pylist()
+        return values
+
+    def have(self, label: str, wanted: Collection[object]) -> Flags:
+        """Which rows have one of those values in a column."""
+        chosen = np.array([value in wanted for value in self.values(label)], dtype=np.bool_)
+        return chosen[self.groups([label], ()).index]
+
+    def groups(
+        self, labels: Iterable[str], scales: Iterable[str] | None = None, also: Iterable[Positions] = ()
+    ) -> Groups:
+        """The rows that agree in those labels, in the bands of those scales (by default all), and in other keys."""
+        names = tuple(dict.fromkeys(labels))
+        bands = (self.bands[scale].index for scale in (self.bands if scales is None else scales))
+        return Groups(self.table, names, *number_groups([*map(self.ranks, names), *bands, *also], len(self)))
+
+    def constant_within(self, groups: Groups) -> list[str]:
+        """The labels that have one value in each group."""
+        return [
+            name for name in self.labels if (self.ranks(name) == self.ranks(name)[groups.first][groups.index]).all()
+        ]
+
+    def identifying(self, preferred: Sequence[str] = ()) -> list[str]:
+        """Labels that, with the bands, tell the rows apart as well as all of them do, and of which none can be spared.
+
+        Of a name and its code one is enough, and a footnote or a printed rate is not needed. Labels are tried for
+        leaving out in this order: the file, remarks, those with most values, and last the `preferred`.
+        """
+
+        def order(name: str) -> tuple[int, ...]:
+            preference = preferred.index(name) if name in preferred else -1
+            values = len(self.groups([name], ()))
+            return preference, name != FILE_COLUMN, name not in self.remarks, -values, -self.labels.index(name)
+
+        kept = [name for name in self.labels if self.ranks(name).any()]
+        cells = len(self.groups(kept))
+        for name in sorted(kept, key=order):
+            if len(self.groups(other for other in kept if other != name)) == cells:
+                kept.remove(name)
+        return kept
+
+    def describe(self, row: int, labels: Iterable[str], scales: Iterable[str]) -> str:
+        """A row as a message names it, such as "sex 'F', age 50+"."""
+        values = {name: self.table[name][row].as_py() for name in labels if name != FILE_COLUMN}
+        bands = {scale: self.bands[scale].bands[self.bands[scale].index[row]] for scale in scales}
+        parts = [f"{name} {'missing' if value is None else repr(value)}" for name, value in values.items()]
+        return ", ".join([*parts, *(f"{scale} {band}" for scale, band in bands.items() if isinstance(band, Band))])

@@ -1,8 +1,9 @@
 """The hazards of a reference population by strata, age and period, and their lookup for a study's cells."""
 
+import bisect
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
@@ -12,10 +13,12 @@ import pyarrow as pa
 
 from survdb.common.arrays import Floats, floats, picked
 from survdb.common.metadata import Edge, Setting
-from survdb.errors import SurvdbError, counted, listing
-from survdb.tables.counts.bands import Band, as_breaks, place, position
-from survdb.tables.grouping import Positions, group_rows, take
-from survdb.tables.rebanding import bands_in
+from survdb.database.templates import quote
+from survdb.errors import SurvdbError, advice, counted, listing
+from survdb.tables.bands import Band, as_breaks, position, span
+from survdb.tables.cells import bands_in
+from survdb.tables.grouping import Flags, Positions, group_rows, take
+from survdb.tables.label_words import respelled_sexes, respelling_note, sex_codes_sql
 
 SCALES = ("age", "period")
 _EARLIEST = {"age": 0.0, "period": 1500.0}
@@ -32,6 +35,8 @@ class ReferenceRates:
     hazards: Floats  # per person-year, by stratum, age band and period; NaN where there is none
     options: Mapping[str, Any]  # for the TableMetadata
     notes: tuple[str, ...]
+    withheld: Flags  # like `hazards`: where the publisher suppressed the rate, or lacks it
+    is_last_age_guessed: bool  # only lower edges were given, so the last band may really be open
 
     def covering_edges(self, scale: str) -> tuple[Edge, ...]:
         """The edges, with a band below and one above, so that time which the reference lacks can be named."""
@@ -45,22 +50,36 @@ class ReferenceRates:
         keys = []
         for k, name in enumerate(self.strata):
             known = {level[k] for level in self.levels}
-            keys.append([_counterpart(value, known) for value in picked(table[name], groups.first).to_pylist()])
+            values = picked(table[name], groups.first).to_pylist()
+            sexes = respelled_sexes(set(values), known)
+            keys.append([_counterpart(sexes.get(value, value), known) for value in values])
         numbers = {level: number for number, level in enumerate(self.levels)}
         found = [numbers.get(tuple(column[group] for column in keys), -1) for group in range(len(groups))]
         return np.array(found, dtype=np.intp)[groups.index]
 
     def hazards_in(self, cells: pa.Table) -> Floats:
         """The hazard in each row of a table with `strata` and the edges of each scale, or NaN."""
-        index = [self.stratum_numbers(cells), *(self._band_numbers(cells, scale) for scale in SCALES)]
-        return np.where(np.min(index, axis=0) < 0, np.nan, self.hazards[tuple(index)])
+        return self._look_up(cells)[0]
 
     def expected_in(self, cells: pa.Table) -> Floats:
-        """The events expected in each row's `person_years`. Time that has no rate is an error."""
-        hazards, person_years = self.hazards_in(cells), floats(cells["person_years"])
-        if len(rows := np.flatnonzero(np.isnan(hazards) & (person_years > 0))):
+        """The events expected in each row's `person_years`; NaN if its rate is withheld. Other gaps are an error."""
+        (hazards, withheld), person_years = self._look_up(cells), floats(cells["person_years"])
+        if len(rows := np.flatnonzero(np.isnan(hazards) & ~withheld & (person_years > 0))):
             raise self.uncovered(take(cells, rows, cells.column_names))
-        return np.nan_to_num(hazards) * person_years
+        return np.where(person_years == 0, 0, hazards * person_years)
+
+    def matching_notes(self, cells: pa.Table) -> list[str]:
+        """How the strata of these cells were matched, where that was not by their very labels."""
+        notes = []
+        for k, name in enumerate(self.strata):
+            if respelled := respelled_sexes({level[k] for level in self.levels}, cells[name].unique().to_pylist()):
+                notes.append(Setting(respelling_note(name, dict(sorted(respelled.items(), key=str)), "the reference")))
+        return notes
+
+    def _look_up(self, cells: pa.Table) -> tuple[Floats, Flags]:
+        index = [self.stratum_numbers(cells), *(self._band_numbers(cells, scale) for scale in SCALES)]
+        is_inside = np.min(index, axis=0) >= 0
+        return np.where(is_inside, self.hazards[tuple(index)], np.nan), is_inside & self.withheld[tuple(index)]
 
     def uncovered(self, cells: pa.Table) -> SurvdbError:
         """The error for cells that have time but no rate. They have `strata` and the edges of each scale."""
@@ -74,8 +93,8 @@ class ReferenceRates:
             )
             return SurvdbError(
                 f"The reference has no rates for {listing((f'({label})' for label in labels), _CELLS_NAMED)}. "
-                f"In the reference, {'; '.join(known)}. Recode the input with --define, or narrow the study with "
-                "--where or --event."
+                f"In the reference, {'; '.join(known)}. Recode the input with --define, narrow the study with "
+                f"--where or --event, or add rates with another --reference-rates.{self._codes_advice(cells)}"
             )
         groups = group_rows(cells, [*self.strata, *(f"{scale}_from" for scale in self.edges)])
         lines = [
@@ -88,9 +107,9 @@ class ReferenceRates:
             f"The reference has no rate for the person-time in {counted(len(groups), 'cell')}:\n"
             + "".join(f"  {line}\n" for line in lines)
             + (f"Its bands are {covered}. " if covered else "")
-            + "Fill any gap in it, use its last age or year from there on with --carry-forward age,period, or leave "
-            "that time out with --start, --end or the bands of the result."
+            + "Fill any gap in it, or leave that time out with --start, --end or the bands of the result."
             + "".join(f"\n{note}" for note in self.notes if not isinstance(note, Setting))
+            + self._carry_advice(scale for scale in self.edges if self._reach_past(cells, scale))
         )
 
     def _band_labels(self, cells: pa.Table, row: int) -> list[str]:
@@ -104,16 +123,41 @@ class ReferenceRates:
     def _band_numbers(self, cells: pa.Table, scale: str) -> Positions:
         if scale not in self.edges:
             return np.zeros(len(cells), dtype=np.intp)
-        bands, index = bands_in(cells, scale)
-        edges = self.edges[scale]
+        bands, edges = bands_in(cells, scale), self.edges[scale]
         cuts = [position(scale, edge) for edge in edges]
-        for band in bands:
-            if any(position(scale, band.lower) < cut < position(scale, band.upper) for cut in cuts):
+        numbers = {}
+        for band in bands.known:
+            lower, upper = span(scale, band)
+            inside = [cut for cut in cuts if lower < cut < upper]
+            if inside == cuts[-1:] and not (scale == "age" and self.is_last_age_guessed and band.upper is None):
+                raise SurvdbError(
+                    f"The table's {scale} band {band} runs past the reference, which ends at {as_breaks(edges[-1:])}."
+                    + self._carry_advice([scale])
+                )
+            if inside and inside != cuts[-1:]:
                 raise SurvdbError(
                     f"The table's {scale} band {band} has more than one reference rate. Make the table on the "
                     f"reference's bands, {as_breaks(edges)}, or finer ones; or give reference rates on the table's."
                 )
-        return np.array(place(scale, bands, edges), dtype=np.intp)[index] - 1
+            numbers[band] = bisect.bisect_right(cuts, lower) - 1 if lower < cuts[-1] else -1
+        return np.array([numbers.get(band, -1) for band in bands.bands], dtype=np.intp)[bands.index]  # type: ignore[arg-type]
+
+    def _reach_past(self, cells: pa.Table, scale: str) -> bool:
+        end = position(scale, self.edges[scale][-1])
+        return any(position(scale, band.upper) > end for band in bands_in(cells, scale).known)
+
+    def _carry_advice(self, scales: Iterable[str]) -> str:
+        names = sorted(scales)
+        both = ",".join(sorted({*names, *self.options["carry_forward"]}))
+        return f"\nTo use its last {' and '.join(names)} from there on, give:{advice('--carry-forward', both)}" * bool(
+            names
+        )
+
+    def _codes_advice(self, cells: pa.Table) -> str:
+        for k, name in enumerate(self.strata):
+            if sql := sex_codes_sql(quote(name), cells[name].unique().to_pylist(), {level[k] for level in self.levels}):
+                return f" If 1 is male and 2 is female, give:{advice('--define', f'{name}={sql}')}"
+        return ""
 
 
 def _counterpart(value: Any, known: set[Any]) -> Any:

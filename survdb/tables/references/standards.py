@@ -12,8 +12,8 @@ import numpy as np
 from survdb.common.metadata import Edge
 from survdb.common.standard_populations import STANDARD_POPULATIONS
 from survdb.errors import SurvdbError, listing, suggestion
-from survdb.tables.counts.bands import Band, as_breaks, position, shown
-from survdb.tables.counts.columns import find_band_columns
+from survdb.tables.band_columns import find_band_columns
+from survdb.tables.bands import Band, as_breaks, breaks_advice, position, shown
 
 _WEIGHT_NAMES = ("weight", "weights", "standard", "std_pop", "stdpop", "population", "pop", "person_years", "w")
 
@@ -69,7 +69,7 @@ class Standard:
         causes = "; ".join(f"only {whose} has an edge at {listing(found, 4)}" for whose, found in sides if found)
         theirs = {position("age", edge) for edge in edges}
         shared = [edge for edge in self.edges if position("age", edge) in theirs]
-        finest = f" Counts in these bands allow {as_breaks(shared)}." if len(shared) > 2 else ""
+        finest = f" Counts in these bands allow:{breaks_advice('age', shared)}" if len(shared) > 2 else ""
         return SurvdbError(
             f"The age bands do not align with those of the standard {self.name}: {causes}. "
             f"Choose --age breaks from {as_breaks(self.edges)}, or give a standard of your own.{finest}"
@@ -91,21 +91,22 @@ def open_standard(source: Any) -> Standard:
 
 
 def _read_standard(source: Any) -> Standard:
-    from survdb.tables.side_tables import open_side_table
+    from survdb.tables.references.side_table import open_side_table
 
-    side = open_side_table(source, "--standard")
+    side = open_side_table(source, "--standard", _WEIGHT_NAMES)
     ages = find_band_columns(side.columns, "age")
     others = [name for name in side.columns if ages and name not in ages.names]
-    column = others[0] if len(others) == 1 else side.usual(_WEIGHT_NAMES)
+    column = others[0] if len(others) == 1 else side.value_column or side.usual(_WEIGHT_NAMES)
     if ages is None or column is None:
         raise side.error(
             "a standard needs the columns age_from, age_to and weight, or age (such as 5-9 or 85+) and weight. "
             f"This one has {listing(side.columns)}."
         )
+    side, scales = side.in_bands([ages], time=column)
     weights = side.amounts(column)
     if np.isnan(weights).any() or not weights.any():
-        raise side.error(f"every row needs a weight in the column {column!r}, and some must be above 0.")
-    rows = sorted(zip(side.bands(ages)[0], weights.tolist(), strict=True), key=lambda row: row[0].lower)
+        raise side.error(f"every band needs a weight in {column!r}, none suppressed, and some must be above 0.")
+    rows = sorted(zip(scales["age"].bands.of_each_row, weights.tolist(), strict=True), key=lambda row: row[0].lower)
     for (earlier, _), (later, _) in itertools.pairwise(rows):
         if earlier == later:
             raise side.error(f"the ages {later} have more than one row. Keep one weight for each band.")

@@ -6,7 +6,7 @@ import openpyxl
 import pytest
 
 from survdb import SurvdbError
-from survdb.tables.side_tables import open_side_table
+from survdb.tables.references.side_table import open_side_table
 
 ROWS = [["id", "exit", "dose"], ["0042", date(2015, 3, 24), 1.5], [42, datetime(1950, 1, 2, 23, 59), None]]
 EXPECTED = {"id": ["0042", "42"], "exit": [date(2015, 3, 24), date(1950, 1, 2)], "dose": [1.5, None]}

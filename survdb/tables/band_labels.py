@@ -4,43 +4,41 @@ A label means little alone: 5-10 ends at 10 beside 10-15, and at 11 beside 11-15
 """
 
 import datetime
-import enum
 import itertools
 import math
 import re
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from survdb.engine.person_time import dates
 from survdb.engine.spells.checks import OLDEST_AGE
-from survdb.tables.counts.bands import Band
+from survdb.tables.bands import CALENDAR_SCALES, Band, NoBand
+from survdb.tables.label_words import may_be_total
 
 Label = tuple[str | None, str | None]  # the texts of the column of labels or lower edges, and of the upper edges
 
-
-class NoBand(enum.Enum):
-    TOTAL = enum.auto()
-    UNKNOWN = enum.auto()
-    UNREADABLE = enum.auto()
-
-
-# In the part of regular expressions that Python and DuckDB share.
-TOTAL_WORDS = (
-    r"(grand |sub-?)?totals?|total .*|.* total|all|all[ _-].*|both|both[ _]sexes|overall|persons|combined|i alt|totalt"
-    r"|insgesamt|ensemble|totale|totaal"
+_UNKNOWN = re.compile(
+    r"unk|unknown( age)?|age unknown|not (stated|known|specified)|unspecified|unstated|missing|ns|\d{4}-?[wmq]99"
 )
-_UNKNOWN = re.compile(r"unk|unknown( age)?|age unknown|not (stated|known|specified)|unspecified|unstated|missing|ns")
+_OPEN_CLASS = re.compile(r"y_open|open-ended age class")  # Eurostat's, which starts where the others end
 _PER_YEAR = {"d": 365.25, "w": 365.25 / 7, "m": 12.0, "y": 1.0}
 _AMOUNT = r"(-?\d{1,9}(?:\.\d+)?(?:e-\d+)?) ?(days?|d|weeks?|w|months?|m|years?(?: old)?|yrs?|y)?"
 _RANGE = re.compile(rf"{_AMOUNT} ?(?:-|to|_|\.\.) ?(<|under )? ?{_AMOUNT}")
 _INTERVAL = re.compile(rf"[\[(]{_AMOUNT}, ?(?:{_AMOUNT}|inf)([\])])")
 _BELOW = re.compile(rf"(?:<|under|less than|below|_lt) ?{_AMOUNT}")
 _UP_TO = re.compile(rf"(?:<=|≤) ?{_AMOUNT}")
-_FROM = re.compile(rf"{_AMOUNT} ?(?:\+|plus|(?:and|or|&) (?:over|older|above|more|up))(?: years?| yrs?)?")
+_FROM = re.compile(
+    rf"{_AMOUNT} ?(?:\+|plus|(?:and|or|&) (?:over|older|above|more|up)|y m[aá]s|et plus|und mehr)(?: years?| yrs?)?"
+)
 _AT_LEAST = re.compile(rf"(?:>=|≥|_ge) ?{_AMOUNT}")
 _ABOVE = re.compile(rf"(?:>|over|above) ?{_AMOUNT}")
 _EDGE = re.compile(rf"{_AMOUNT} ?-?")
 _DATE = re.compile(r"(\d{4}-\d\d-\d\d)(?: 00:00:00)?")
+_PART_OF_YEAR = re.compile(r"(\d{4})[-/ ]?([wmq]) ?(\d\d?)")
+_NUMBERED_MONTH = re.compile(r"(\d{4})[-/](0[1-9]|1[0-2])")
+_NAMED_MONTH = re.compile(r"([a-z]{3})[a-z]*\.?,? ?(\d{4})?")
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_SHORT_YEARS = re.compile(r"(\d\d)-\d\d")
 
 
 @dataclass(frozen=True)
@@ -52,6 +50,7 @@ class _Written:
     past_upper: float | None = None  # where the band ends if it includes the written upper end
     past_lower: float | None = None  # for "over 85": where the band starts if 85 belongs to the one before
     runs_on: bool = False  # for "85-", which is no single year
+    is_one_year: bool = False  # for Eurostat's Y5
 
 
 def read_labels(
@@ -61,32 +60,89 @@ def read_labels(
     found: dict[Label, Band | NoBand] = {}
     written: dict[Label, _Written] = {}
     dated: dict[Label, Band] = {}
-    for label in labels:
-        lower, upper = (_plain(text) for text in label)
-        if re.fullmatch(TOTAL_WORDS, lower):
+    parts_of_years: dict[Label, Band | NoBand] = {}
+    texts = {label: _plain(label[0]) for label in labels}
+    if scale in CALENDAR_SCALES and not paired:
+        texts = _with_centuries(_with_months(texts))
+    for label, lower in texts.items():
+        upper = _plain(label[1])
+        if may_be_total(lower):
             found[label] = NoBand.TOTAL
         elif _UNKNOWN.fullmatch(lower):
             found[label] = NoBand.UNKNOWN
-        elif scale == "period" and (band := _dates(lower, upper)):
+        elif scale in CALENDAR_SCALES and (band := _dates(lower, upper)):
             dated[label] = band
+        elif scale in CALENDAR_SCALES and not paired and (part := _PART_OF_YEAR.fullmatch(lower)):
+            parts_of_years[label] = _part_of_year(int(part[1]), part[2], int(part[3]))
         elif (each := _pair(lower, upper) if paired else _label(lower, scale)) and _is_possible(scale, each):
-            written[label] = each
+            # "Y5" is a single year, and so is "0 years" with no other label to show a wider step.
+            is_single = re.fullmatch(r"y\d+", (label[0] or "").casefold()) or (len(texts) == 1 and "year" in lower)
+            written[label] = replace(each, is_one_year=bool(is_single))
         else:
             found[label] = NoBand.UNREADABLE
-    found |= _settle(scale, written, paired, single_years)
-    found |= dated if paired else _between_dates(dated)
-    return found
+    open_classes = list(filter(is_open_class, labels))
+    bands = _settle(scale, written, paired, single_years or bool(open_classes))
+    if ends := [band.upper for band in bands.values() if isinstance(band.upper, float)]:
+        found |= dict.fromkeys(open_classes, Band(max(ends), None))
+    return found | bands | parts_of_years | (dated if paired else _between_dates(dated))
+
+
+def part_label(year: str, unit: str, part: str) -> str:
+    """The label of a week, month or quarter (the `unit`) that has a column of its own beside the year's."""
+    text, letter = _plain(part), unit[0]
+    if number := re.fullmatch(rf"(?:{letter}|{unit})? ?(\d\d?)(?:\.0)?", text):
+        return f"{year.strip().removesuffix('.0')}-{letter.upper()}{int(number[1]):02}"
+    named = _NAMED_MONTH.fullmatch(text)
+    return f"{part} {year}" if named and not named[2] and named[1] in _MONTHS else part
 
 
 def is_bare(label: Label) -> bool:
     """Whether a label gives only a lower edge."""
     text = _plain(label[0])
-    return bool(_EDGE.fullmatch(text) or _DATE.fullmatch(text))
+    return bool(_EDGE.fullmatch(text) or _DATE.fullmatch(text)) and not (label[0] or "").casefold().startswith("y")
+
+
+def is_open_class(label: Label) -> bool:
+    return _OPEN_CLASS.fullmatch(_plain(label[0])) is not None
 
 
 def _plain(text: str | None) -> str:
     text = " ".join(re.sub("[‐-―−]", "-", text or "").casefold().split())
     return re.sub(r"^(?:age[sd]? ?(?=[\d<>])|y(?=\d|_lt|_ge))", "", text)
+
+
+def _with_months(texts: Mapping[Label, str]) -> dict[Label, str]:
+    """Rewrites months as 2020-m03. Alone, 2001-03 could be three years: another label of that year rules it out."""
+    numbered = {label: found for label, text in texts.items() if (found := _NUMBERED_MONTH.fullmatch(text))}
+    years = [found[1] for found in numbered.values()]
+    months = {label: f"{found[1]}-m{found[2]}" for label, found in numbered.items() if len(set(years)) < len(years)}
+    for label, text in texts.items():
+        if (found := _NAMED_MONTH.fullmatch(text)) and found[2] and found[1] in _MONTHS:
+            months[label] = f"{found[2]}-m{_MONTHS.index(found[1]) + 1}"
+    return {**texts, **months}
+
+
+def _with_centuries(texts: Mapping[Label, str]) -> dict[Label, str]:
+    """Rewrites 93-97, 98-02, 03-07 as the shortest run of years that they can be, and one that has begun."""
+    starts = {label: int(found[1]) for label, text in texts.items() if (found := _SHORT_YEARS.fullmatch(text))}
+    if not starts:
+        return dict(texts)
+    first = min(starts.values(), key=lambda one: max((other - one) % 100 for other in starts.values()))
+    this_year = datetime.date.today().year
+    first_year = this_year - (this_year - first) % 100
+    return {**texts, **{label: f"{first_year + (n - first) % 100}{texts[label][2:]}" for label, n in starts.items()}}
+
+
+def _part_of_year(year: int, unit: str, number: int) -> Band | NoBand:
+    try:
+        if unit == "w":
+            monday = datetime.date.fromisocalendar(year, number, 1)
+            return Band(monday, monday + datetime.timedelta(7))
+        months = 3 if unit == "q" else 1
+        start = datetime.date(year, (number - 1) * months + 1, 1)
+        return Band(start, dates.add_months(start, months))
+    except (ValueError, OverflowError):
+        return NoBand.UNREADABLE
 
 
 def _years(number: str, unit: str | None, more: int = 0) -> float:
@@ -101,7 +157,7 @@ def _next(number: str, unit: str | None) -> float | None:
 def _label(text: str, scale: str) -> _Written | None:
     if found := _RANGE.fullmatch(text):
         lower, lower_unit, below, upper, unit = found.groups()
-        if scale == "period" and len(lower) == 4 and len(upper) == 2 and (lower + upper).isdigit():
+        if scale in CALENDAR_SCALES and len(lower) == 4 and len(upper) == 2 and (lower + upper).isdigit():
             if int(upper) <= 12 and (int(upper) - int(lower)) % 100 not in (2, 4, 9):
                 return None  # a month, as in 2020-03, rather than a run of 3, 5 or 10 years
             upper = str(int(lower) + (int(upper) - int(lower)) % 100)
@@ -119,7 +175,11 @@ def _label(text: str, scale: str) -> _Written | None:
     if found := _ABOVE.fullmatch(text):
         return _Written(_years(found[1], found[2]), math.inf, past_lower=_next(found[1], found[2]))
     found = _EDGE.fullmatch(text)
-    return _Written(_years(found[1], found[2]), runs_on=scale != "period" and text[-1] == "-") if found else None
+    return (
+        _Written(_years(found[1], found[2]), runs_on=scale not in CALENDAR_SCALES and text[-1] == "-")
+        if found
+        else None
+    )
 
 
 def _pair(lower: str, upper: str) -> _Written | None:
@@ -136,7 +196,7 @@ def _is_possible(scale: str, each: _Written) -> bool:
     assert end is not None
     if each.upper is not None and (each.past_upper or each.upper) <= each.lower:
         return False
-    if scale == "period":
+    if scale in CALENDAR_SCALES:
         return each.lower >= 1000 and end < 3000
     return scale != "age" or 0 <= each.lower <= OLDEST_AGE
 
@@ -154,14 +214,14 @@ def _settle(scale: str, written: Mapping[Label, _Written], paired: bool, single_
     # Beside ranges, as in 0, 1-4, 5-9, a bare number is one year.
     single_years |= any(each.past_upper and each.lower for each in written.values())
     steps = [later - earlier for earlier, later in following.items()]
-    single_years |= scale == "period" and min(steps, default=1) == 1
+    single_years |= scale in CALENDAR_SCALES and min(steps, default=1) == 1
     bands = {}
     for label, each in written.items():
         lower, upper = lowers[each], ends.get(each)
-        if upper is None and single_years and not each.runs_on:
+        if upper is None and (single_years or each.is_one_year) and not each.runs_on:
             lower, upper = float(math.floor(lower)), math.floor(lower) + 1.0
         elif upper is None:
-            upper = following.get(lower, lower + steps[-1] if scale == "period" else math.inf)
+            upper = following.get(lower, lower + steps[-1] if scale in CALENDAR_SCALES else math.inf)
         bands[label] = Band(lower, None if upper == math.inf else upper)
     return bands
 

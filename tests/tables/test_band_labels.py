@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from survdb import SurvdbError, read_counts
-from survdb.tables.counts.bands import Band, as_breaks
-from survdb.tables.counts.labels import NoBand, read_labels
+from survdb.tables.band_labels import read_labels
+from survdb.tables.bands import Band, NoBand, as_breaks
 
 
 def edges(scale="age", **columns):
@@ -31,6 +31,7 @@ def edges(scale="age", **columns):
         ["0", "1-4", "5-9", ">9"],
         ["0-", "1-", "5-", "10-"],
         ["0", "1-4", "5-9", "10-"],
+        [" 0", " 01-04 ", " 05-09", " 10 y mas"],
         [0, 1, 5, 10],
         [0.0, 1.0, 5.0, 10.0],
     ],
@@ -71,10 +72,43 @@ def test_what_is_no_age_is_refused(label):
         edges(age=["0-4", label])
 
 
-@pytest.mark.parametrize("months", [["2020-03", "2020-04"], ["2001-02", "2001-03", "2001-04"], ["202003"]])
-def test_months_are_not_read_as_runs_of_years(months):
+@pytest.mark.parametrize(
+    ("labels", "days"),
+    [
+        (["2020-03", "2020-04"], ["2020-03-01", "2020-04-01", "2020-05-01"]),
+        (["2001/02", "2001/03"], ["2001-02-01", "2001-03-01", "2001-04-01"]),
+        (["2020M12", "2021M01"], ["2020-12-01", "2021-01-01", "2021-02-01"]),
+        (["Jan., 2020", "February 2020"], ["2020-01-01", "2020-02-01", "2020-03-01"]),
+        (["2020-Q4", "2021Q1"], ["2020-10-01", "2021-01-01", "2021-04-01"]),
+        (["2020-W53", "2021W01"], ["2020-12-28", "2021-01-04", "2021-01-11"]),
+    ],
+)
+def test_weeks_months_and_quarters(labels, days):
+    first, second, end = map(datetime.date.fromisoformat, days)
+    assert edges("period", period=labels) == [(first, second), (second, end)]
+
+
+@pytest.mark.parametrize("label", ["2020-03", "202003", "2021-W53", "2020-Q5", "2020M13"])
+def test_what_is_no_period_or_could_be_two_is_refused(label):
     with pytest.raises(SurvdbError, match="cannot be read as period bands"):
-        edges("period", period_from=months)
+        edges("period", period_from=[label])
+
+
+def test_years_of_two_digits_are_one_run():
+    assert edges("period", period=["03-07", "93-97", "98-02"]) == [(1993, 1998), (1998, 2003), (2003, 2008)]
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [["Y_LT1", "Y1", "Y2", "Y_OPEN"], ["Less than 1 year", "1 year", "2 years", "Open-ended age class"]],
+)
+def test_an_open_class_starts_where_the_single_years_end(labels):
+    assert edges(age=labels) == [(0, 1), (1, 2), (2, 3), (3, None)]
+
+
+def test_single_years_that_say_so_are_not_open():
+    assert edges(age=["0 years"]) == [(0, 1)]
+    assert edges(age=["Y0", "Y5"]) == [(0, 1), (5, 6)]
 
 
 def test_numbered_age_groups_are_not_read_as_years():

@@ -82,9 +82,9 @@ def test_where_selects_the_population_too_or_is_refused(rates):
     assert counts(rates(CASES, *both, "--population-where", "sex = 'F'")) == [(1, 3130)]
 
 
-def test_a_total_in_the_population_is_refused(rates):
+def test_a_total_in_the_population_is_left_out(rates):
     people = ("region,population", "North,100", "South,120", "Total,220")
-    assert "--population-where \"region IS DISTINCT FROM 'Total'\"" in rates(("events", "3"), people=people).refusal
+    assert counts(rates(("events", "3"), people=people)) == [(3, 220)]
 
 
 def test_dated_cases_change_band_on_their_birthday(rates):

@@ -8,7 +8,6 @@ import pytest
 
 import survdb
 from survdb import read_counts
-from survdb.tables.collapse import collapse
 
 LAYOUT = ("--by", "sex", "--age", "0,7d,1,5:85:5+", "--period", "1990:2025:5")
 DEATHS = ("--events", "deaths", "--person-years", "years")
@@ -67,17 +66,17 @@ class TestSavedOutput:
     )
     def test_collapses_to_what_individuals_give(self, cohort, by_cause, layout):
         expected = cohort.person_time(**layout)
-        for table in (collapse(by_cause, **layout), read_counts(by_cause.rates().to_arrow(), **layout)):
+        for table in (by_cause.collapse(**layout), read_counts(by_cause.rates().to_arrow(), **layout)):
             assert_same(table, expected)
             assert table.accounting.events_off_table == expected.accounting.events_off_table
             assert table.accounting.person_years == pytest.approx(expected.accounting.person_years, rel=1e-14)
 
     def test_collapse_keeps_a_scale_or_sums_everything(self, cohort, by_cause):
-        assert_same(collapse(by_cause, age="keep"), cohort.person_time(age="0:85:5+"))
-        assert_same(collapse(by_cause), cohort.person_time())
+        assert_same(by_cause.collapse(age="keep"), cohort.person_time(age="0:85:5+"))
+        assert_same(by_cause.collapse(), cohort.person_time())
 
     def test_collapse_of_an_empty_table_is_empty(self, cohort):
-        assert len(collapse(cohort.person_time(by="sex", period="1900,1910"), by="sex")) == 0
+        assert len(cohort.person_time(by="sex", period="1900,1910").collapse(by="sex")) == 0
 
     def test_split_rows_are_counts(self, cohort, tmp_path):
         cohort.split(tmp_path / "pieces.parquet", age="0:85:5+")
@@ -199,11 +198,10 @@ class TestNothingCountsTwice:
     @pytest.mark.parametrize(
         ("lines", "message"),
         [
-            (("age,deaths,years", "0,1,10", "1-4,1,10", "0-4,2,20"), "age 0–1 with age 0–5"),
+            (("age,deaths,years", "0,1,10", "0-4,2,20", "5-9,1,10"), "age 0–1 with age 0–5"),
             (("age,year,deaths,years", "0-4,2000,1,9", "0,2000-2004,1,10"), "overlap"),
-            (("age,deaths,years", "0-49,1,10", "50+,1,10", "All ages,2,20"), "age IS DISTINCT FROM 'All ages'"),
             (("age,deaths,years", "0-49,1,10", "50+,1,10", ",2,20"), "missing age"),
-            (("sex,deaths,years", "F,1,10", "M,1,11", "Both sexes,2,21"), "'Both sexes' looks like the total"),
+            (("sex,deaths,years", "F,1,10", "M,1,11", "All three,3,21"), "'All three' looks like the total"),
             (("sex,deaths,years", "1,1,1013", "2,3,1121", "0,4,2134"), "'0' looks like the total"),
             (("icd,deaths,years", "C,1,1013", "I,3,1013"), "--cause icd"),
             (("icd,age,deaths,years", "C,0,1,1013", "I,0,3,1013", "C,5,1,977", "I,5,1,977", "I,9,1,842"), "--cause"),
@@ -214,12 +212,6 @@ class TestNothingCountsTwice:
     )
     def test_refusals(self, cli, text_file, lines, message):
         assert message in cli("rates", text_file(*lines), *DEATHS, "--by", "").refusal
-
-    def test_the_advice_for_a_total_works(self, cli, text_file):
-        table = text_file("sex,deaths,years", "F,1,10", "M,1,11", "Total,2,21")
-        assert cli("rates", table, *DEATHS, "--where", "sex IS DISTINCT FROM 'Total'").numbers("events") == [2]
-        assert cli("rates", table, *DEATHS, "--by", "sex").numbers("events") == [1, 1, 2]
-        assert cli("rates", table, *DEATHS, "--define", "sex=NULL").numbers("events") == [4]
 
     def test_causes_with_no_deaths_may_be_left_out(self, cli, text_file):
         table = text_file("icd,age,deaths,years", "C,0,1,1013", "I,0,3,1013", "C,5,1,977", "I,5,1,977", "I,9,1,842")
@@ -244,7 +236,7 @@ class TestNothingCountsTwice:
 
     def test_a_stratum_is_no_cause(self, cli, text_file):
         table = text_file("sex,deaths,years", "F,1,10", "M,1,11")
-        assert "Use --by sex" in cli("rates", table, *DEATHS, "--cause", "sex").refusal
+        assert "--by sex" in cli("rates", table, *DEATHS, "--cause", "sex").refusal
 
     def test_bands_may_differ_between_periods(self, cli, text_file):
         table = text_file("age,year,deaths,years", "0-4,2000,1,10", "0,2001,2,10", "1-4,2001,4,10")

@@ -94,8 +94,8 @@ def test_a_table_in_memory_can_be_a_standard():
         (("age,weight", "0,1", "0,2", "5,1"), "more than one row"),
         (("age_from,age_to,weight", "0,5,1", "10,15,1"), "0–5 are followed by 10–15"),
         (("age,weight", "0,1", "5,-1"), "row 2"),
-        (("age,weight", "0,1", "5,"), "every row needs a weight"),
-        (("age,weight", "0-4,1", "5+,1", "Total,2"), "'Total'"),
+        (("age,weight", "0,1", "5,"), "every band needs a weight"),
+        (("age,weight", "0-4,1", "5+,1", "old,2"), "'old'"),
         (("agegroup,weight", *(f"{k},1" for k in range(1, 19))), "numbers of 18 age groups"),
     ],
 )
