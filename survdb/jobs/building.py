@@ -16,7 +16,7 @@ from survdb.common.options import Given
 from survdb.errors import SurvdbError
 from survdb.jobs.fingerprints import Fingerprints
 from survdb.jobs.gates import Totals
-from survdb.jobs.job_file import Table
+from survdb.jobs.job_file import JobTable
 from survdb.jobs.planning import Task
 from survdb.store.drafts import Draft
 from survdb.store.ledger import utc_now
@@ -80,7 +80,7 @@ def _revealing_totals(metadata: TableMetadata, threshold: int) -> list[str]:
     return revealing
 
 
-def _with_files_as_written(metadata: TableMetadata, table: Table) -> TableMetadata:
+def _with_files_as_written(metadata: TableMetadata, table: JobTable) -> TableMetadata:
     """The store names files as the job does, wherever the job lies."""
     named = [key for key, path in table.also_reads if metadata.options.get(key) == path]
     written = {key: table.definition["options"][key] for key in named}
@@ -103,7 +103,7 @@ def _events_and_time(rows: "pa.Table", metadata: TableMetadata) -> dict[str, flo
 
 
 def draft_files(
-    table: Table, version: Version, fingerprints: Fingerprints, cleanup: contextlib.ExitStack
+    table: JobTable, version: Version, fingerprints: Fingerprints, cleanup: contextlib.ExitStack
 ) -> tuple[Version, list[Draft]]:
     """Write the table's files beside their places. The version that is returned lists them."""
     from survdb.result import Result
@@ -127,7 +127,7 @@ def draft_files(
     return dataclasses.replace(version, files=files), drafts
 
 
-def _draw(table: Table, version: Version, path: Path) -> None:
+def _draw(table: JobTable, version: Version, path: Path) -> None:
     from survdb.output.plots import save_figure
     from survdb.result import Result, parts
 
@@ -138,7 +138,7 @@ def _draw(table: Table, version: Version, path: Path) -> None:
         raise _refusal("draw", table, error) from None
 
 
-def _refusal(action: str, table: Table, error: SurvdbError) -> SurvdbError:
+def _refusal(action: str, table: JobTable, error: SurvdbError) -> SurvdbError:
     """The error's own text may quote the input, so it stays out of the summary, which the store keeps."""
     start = f"Cannot {action} {table.name}, so nothing was published."
     cause = _NUMERIC_NAMES.sub(_NAMES_WITHHELD, str(error))

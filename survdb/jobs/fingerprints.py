@@ -13,7 +13,7 @@ from pathlib import Path
 
 from survdb.database.templates import literal
 from survdb.errors import SurvdbError
-from survdb.jobs.job_file import Table
+from survdb.jobs.job_file import JobTable
 from survdb.jobs.values import is_on_spark
 from survdb.readers.paths import expand_paths
 from survdb.store.formats import to_json
@@ -52,7 +52,7 @@ class Fingerprints:
     def paths(self) -> list[Path]:
         return list(self._seen)
 
-    def inputs(self, table: Table) -> list[File]:
+    def inputs(self, table: JobTable) -> list[File]:
         files = []
         for role, locations in (("input", table.inputs), *((key, (path,)) for key, path in table.also_reads)):
             if role == "input" and is_on_spark(table.options):
@@ -64,7 +64,7 @@ class Fingerprints:
             files += [self._input(role, path) for path in self._listed[locations]]
         return files
 
-    def of(self, table: Table) -> str | None:
+    def of(self, table: JobTable) -> str | None:
         """One hash of all that the table is made from; None if there is no telling whether it is up to date."""
         inputs = self.inputs(table)
         paths = self._listed.get(table.inputs, []) + [
@@ -127,7 +127,7 @@ def _sha256(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def _has_volatile_sql(table: Table) -> bool:
+def _has_volatile_sql(table: JobTable) -> bool:
     return any(_VOLATILE_WORDS.search(sql) for sql in table.sql)
 
 

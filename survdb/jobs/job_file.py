@@ -32,7 +32,7 @@ _INCIDENTAL = ("threads", "memory", "show_sql")
 
 
 @dataclass(frozen=True)
-class Table:
+class JobTable:
     """One table of a job. Paths are absolute and variables filled in, except in `definition`."""
 
     name: str
@@ -62,7 +62,7 @@ class Job:
     name: str
     file: Path
     store: str
-    tables: tuple[Table, ...]
+    tables: tuple[JobTable, ...]
     is_named: bool  # by its `name`, rather than after its file
 
     @property
@@ -105,7 +105,7 @@ def _source(name: str, value: object) -> dict[str, Any]:
     return keys
 
 
-def _table(name: str, value: object, sources: Mapping[str, Any], job: Mapping[str, Any], folder: Path) -> Table:
+def _table(name: str, value: object, sources: Mapping[str, Any], job: Mapping[str, Any], folder: Path) -> JobTable:
     place = f"[tables.{name}]"
     if not _TABLE_NAME.fullmatch(name):
         raise SurvdbError(
@@ -136,7 +136,7 @@ def _table(name: str, value: object, sources: Mapping[str, Any], job: Mapping[st
     job_gates = read_gates(job.get("gates", {}), "[gates]")
     if job_gates.get("strict") is None:
         job_gates.pop("strict", None)  # which leaves room for --strict
-    return Table(
+    return JobTable(
         name,
         command,
         input_locations(source["path"], options, folder),
@@ -187,12 +187,12 @@ def _versions_kept(value: object) -> int | None:
     return value
 
 
-def _with_own_rejects(tables: Sequence[Table]) -> tuple[Table, ...]:
+def _with_own_rejects(tables: Sequence[JobTable]) -> tuple[JobTable, ...]:
     """Each table drops its own rows, so those that name the same rejects file get one each."""
     files = {table.name: os.path.realpath(table.options["rejects"]) for table in tables if "rejects" in table.options}
     users = Counter(files.values())
 
-    def apart(table: Table) -> Table:
+    def apart(table: JobTable) -> JobTable:
         shared = Path(table.options["rejects"])
         own = shared.parent / f"{shared.stem}.{table.name}{shared.suffix}"
         options, definition = {**table.options, "rejects": str(own)}, {**table.definition, "own_rejects": own.name}
@@ -216,7 +216,7 @@ def _check_targets(job: Job) -> None:
             writers[real] = f"the {key} of {table.name}"
 
 
-def _check_drawing(table: Table) -> None:
+def _check_drawing(table: JobTable) -> None:
     plot = {key: path for key, path in table.writes if key == "plot"}
     try:
         check_plot(table.command, table.inputs, Given({**table.options, **table.drawing, **plot}))

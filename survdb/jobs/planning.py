@@ -11,7 +11,7 @@ from survdb.common.atomic import refuse_overwriting
 from survdb.errors import SurvdbError, listing
 from survdb.jobs.fingerprints import Fingerprints
 from survdb.jobs.gates import extract_gates
-from survdb.jobs.job_file import Job, Table
+from survdb.jobs.job_file import Job, JobTable
 from survdb.jobs.values import output_path
 from survdb.store.formats import from_json, to_json
 from survdb.store.ledger import Contents, File
@@ -24,7 +24,7 @@ OUTPUT_LOST = "is missing or altered"
 
 @dataclass(frozen=True)
 class Task:
-    table: Table
+    table: JobTable
     inputs: Sequence[File]
     fingerprint: str | None
     reason: str | None  # why it must be built; None if it is up to date
@@ -48,7 +48,7 @@ def plan(
     return tasks
 
 
-def _reason(table: Table, expected: str | None, contents: Contents, fingerprints: Fingerprints) -> str | None:
+def _reason(table: JobTable, expected: str | None, contents: Contents, fingerprints: Fingerprints) -> str | None:
     if not contents.is_whole(table.name):
         return "it is not in the store"
     current = contents.current[table.name]
@@ -71,7 +71,7 @@ def _reason(table: Table, expected: str | None, contents: Contents, fingerprints
     return None
 
 
-def new_gates(table: Table, contents: Contents) -> dict[str, float]:
+def new_gates(table: JobTable, contents: Contents) -> dict[str, float]:
     """The gates that the current version has yet to pass, or to be let through."""
     settled = contents.job_facts(table.name).get("gates", {})
     return {gate: limit for gate, limit in extract_gates(table.gates).items() if settled.get(gate) != limit}

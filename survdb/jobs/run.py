@@ -14,7 +14,7 @@ from survdb.jobs.building import build_version, draft_files
 from survdb.jobs.disclosure import disclosure_warnings
 from survdb.jobs.fingerprints import Fingerprints
 from survdb.jobs.gates import GateError, Totals, check_gates, extract_gates
-from survdb.jobs.job_file import Job, Table, read_job
+from survdb.jobs.job_file import Job, JobTable, read_job
 from survdb.jobs.planning import Task, cautions, leftovers, new_gates, place_of, plan
 from survdb.store import ledger, publishing
 from survdb.store.backend import Backend, Session
@@ -173,7 +173,7 @@ class _Runner:
         return version, totals
 
     def _judge(
-        self, table: Table, built: tuple[Version, Totals] | None, contents: Contents, disclosure: str | None
+        self, table: JobTable, built: tuple[Version, Totals] | None, contents: Contents, disclosure: str | None
     ) -> list[str]:
         """Give a table's warnings, and return the gates that it fails. An unchanged one faces only new gates."""
         name, old = table.name, contents.current.get(table.name)

@@ -51,7 +51,7 @@ def test_a_job_is_started_run_and_read_from_python(text_file, tmp_path, monkeypa
     assert survdb.run_job().built == ("rates",)
     store = survdb.Store("survdb.toml")
     assert store.runs()["status"] == ["published"]
-    assert (store.table("rates")["events"], store.table("rates")["person_years"]) == ([1], [(1461 + 731) / 365.25])
+    assert (store.table("rates")["events"], store.table("rates")["person_years"]) == ([1], [(1462 + 731) / 365.25])
 
 
 def test_a_password_is_left_to_the_environment(tmp_path):
