@@ -1,7 +1,7 @@
 """Runs a command on files, for the command line and for jobs, and protects the small counts of a result."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from survdb.analyses.record import Analysis, OptionsT
 from survdb.analyses.registry import all_analyses, find_analysis
@@ -9,13 +9,18 @@ from survdb.common.metadata import Table
 from survdb.common.options import Given, declared
 from survdb.errors import SurvdbError, listing
 
+if TYPE_CHECKING:
+    from survdb.analyses.sources import Files
+
 
 def options_among(analysis: Analysis[OptionsT], given: Given) -> OptionsT:
     return analysis.options(**given.among(declared(analysis.options)))
 
 
-def run_command(analysis: Analysis[Any], inputs: Sequence[str], options: Mapping[str, Any]) -> Table:
-    """`options` holds only what the user gave, under the names of `analysis.flags`."""
+def run_command(
+    analysis: Analysis[Any], inputs: Sequence[str], options: Mapping[str, Any], opened: "Files | None" = None
+) -> Table:
+    """`options` holds only what the user gave, under the names of `analysis.flags`. A job has its inputs `opened`."""
     from survdb.analyses.sources import Files
 
     given = Given(options)
@@ -25,7 +30,7 @@ def run_command(analysis: Analysis[Any], inputs: Sequence[str], options: Mapping
             f"--suppress cannot protect the results of {analysis.name}: curves and models give counts back through "
             "their estimates. Publish rates or a lifetable with --suppress instead."
         )
-    table = analysis.run(Files(inputs, given), options_among(analysis, given))
+    table = analysis.run(opened or Files(inputs, given), options_among(analysis, given))
     if flag_below is not None:
         table = flag_unreliable(table, flag_below)
     return table if hide_below is None else suppress(table, hide_below)
