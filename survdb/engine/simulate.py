@@ -1,26 +1,20 @@
 """Synthetic registers, drawn from the hazards stated in sql/simulate."""
 
 import hashlib
+from pathlib import Path
 
 from survdb.common.atomic import PathLike
 from survdb.database.connection import Database
-from survdb.database.templates import step
-from survdb.errors import SurvdbError, one_of
+from survdb.database.templates import shipped, step
+from survdb.errors import SurvdbError, advice, listing, one_of
 
 _MOST_PEOPLE = 4_000_000_000
 _DRAWS = (
-    "sex",
-    "region",
-    "arrival",
-    "entry",
-    "age",
-    "other_age",
-    "ageing",
-    "accident",
-    "infant",
-    "leaving",
-    "cause",
+    *("sex", "region", "arrival", "entry", "age", "other_age", "ageing", "accident", "infant", "leaving", "cause"),
+    *("diabetes", "statin", "statin_refills", "omeprazole", "omeprazole_refills"),
+    *("infarction", "recurrence", "other", "other_code"),
 )
+_LINKED_TABLES = ("persons", "deaths", "emigrations", "diagnoses", "prescriptions")
 
 
 def simulate(
@@ -37,8 +31,9 @@ def simulate(
     """Write a population `register`, or a `cancer` register, that runs from 1990 to 2024.
 
     The same seed gives the same people. With no `output`, CSV goes to standard output.
+    The kind `linked` fills the folder `output` with the tables of linked registers, and their study.toml.
     """
-    one_of("simulate", kind, ("register", "cancer"))
+    one_of("simulate", kind, ("register", "cancer", "linked"))
     if not 1 <= people <= _MOST_PEOPLE:
         raise SurvdbError(f"--people cannot be {people}. Give a number from 1 to {_MOST_PEOPLE:,}.")
 
@@ -54,6 +49,29 @@ def simulate(
         for k, name in enumerate(_DRAWS)
     ]
     drawn = step("simulate/draws", draws=draws, people=int(people), offset=odd("offset"))
-    lives = step("simulate/life", people=step(f"simulate/{kind}_people", draws=drawn))
+    people_step = "simulate/linked/people" if kind == "linked" else f"simulate/{kind}_people"
+    lives = step("simulate/life", people=step(people_step, draws=drawn))
     with Database(threads=threads, memory=memory, show_sql=show_sql, progress=progress) as db:
-        db.write(step(f"simulate/{kind}", lives=lives), output)
+        if kind == "linked":
+            _write_linked(db, lives, output)
+        else:
+            db.write(step(f"simulate/{kind}", lives=lives), output)
+
+
+def _write_linked(db: Database, lives: str, output: PathLike | None) -> None:
+    if output is None:
+        raise SurvdbError(f"Linked registers are several files, so name a folder for them:{advice('-o', 'registers')}")
+    folder, study = Path(output), (shipped("sql") / "simulate/linked/study.toml").read_text(encoding="utf-8")
+    study_file, tables = folder / "study.toml", {name: folder / f"{name}.parquet" for name in _LINKED_TABLES}
+    # Real registers may well have files of these names.
+    is_simulated = study_file.is_file() and study_file.read_text(encoding="utf-8", errors="replace") == study
+    if not is_simulated and (taken := [path.name for path in (study_file, *tables.values()) if path.exists()]):
+        raise SurvdbError(f"{folder} has {listing(taken)} already, which would be lost. Name a new folder.")
+    try:
+        folder.mkdir(exist_ok=True)
+        study_file.write_text(study, encoding="utf-8")
+    except OSError as error:
+        raise SurvdbError(f"Cannot write to the folder {folder}: {error.strerror}.") from None
+    db.run(step("simulate/linked/tables", lives=lives))
+    for name, path in tables.items():
+        db.write(f"FROM {name}", path)
