@@ -93,7 +93,7 @@ def _filled_at_call(body: str, variables: Mapping[str, str]) -> str:
     """A query that fills in the placeholders of `body` with DuckDB's format(), and runs the result."""
 
     def value(name: str, field: str = "") -> str:
-        return f"item.{field}" if field else variables.get(name, f"as_name({quote(name)})")
+        return f"item['{field}']" if field else variables.get(name, f"as_name({quote(name)})")
 
     def slot(sql: str, slots: list[str]) -> str:
         if sql not in slots:
