@@ -7,13 +7,14 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from survdb.common.metadata import Setting
 from survdb.common.names import Names, as_list, as_pairs
 from survdb.database.templates import literal
 from survdb.engine.linked.codes import CodeFile, code_entries
 from survdb.engine.person_time import dates
 from survdb.engine.person_time.breaks import Break, Breaks, parse_breaks
 from survdb.engine.spells.clock import Clock
-from survdb.errors import SurvdbError, listing, one_of, suggestion
+from survdb.errors import SurvdbError, listing, one_of, suggestion, warning
 from survdb.readers.options import ReadOptions
 
 Length = str | float | datetime.timedelta
@@ -32,6 +33,8 @@ _STATE_KEYS = {
     "since": (("breaks",), ("from",)),
 }
 _MOST_BREAKS = 100
+# A washout or a grace of so many years, written with no unit, was probably meant in days.
+_DOUBTFUL_YEARS = 7
 
 
 @dataclass(frozen=True)
@@ -104,6 +107,90 @@ class State:
         return {key: value for key, value in chosen.items() if value}
 
 
+@dataclass(frozen=True)
+class Links:
+    """All that the records do to follow-up. Records go by their names."""
+
+    states: Mapping[str, State]
+    periods: str | None
+    moves: Mapping[str, int]  # -1 for the records of moves out, and 1 for moves in
+    outcome: str | None
+    washout: Span | None
+    lookback: Span | None
+    each: str | None
+    index: str | None
+    censor: str | None
+
+    @property
+    def observed(self) -> list[str]:
+        return [self.periods] if self.periods else list(self.moves)
+
+    @property
+    def options(self) -> dict[str, object]:
+        """The choices that a methods paragraph has to state."""
+        chosen = {
+            "observed": self.periods,
+            "moves": list(self.moves),
+            "outcome": self.outcome,
+            "washout": self.washout and self.washout.text,
+            "lookback": self.lookback and self.lookback.text,
+            "each": self.each,
+            "index": self.index,
+            "censor": self.censor,
+            "states": {name: state.options for name, state in self.states.items()},
+        }
+        return {name: value for name, value in chosen.items() if value}
+
+    @property
+    def notes(self) -> list[str]:
+        notes = []
+        if self.washout:
+            notes.append(
+                "Limits and tests take events to be independent. They are too narrow if some people are more prone "
+                "to events than others; `rates --cluster` gives limits that allow for that."
+            )
+        if self.outcome and self.outcome == self.index:
+            notes.append(warning(f"--index and --outcome are both {self.index}, so the index record is itself an event."))
+        spans = {"--washout": self.washout} | {f"The grace of {name}": each.grace for name, each in self.states.items()}
+        for label, span in spans.items():
+            if span and span.text.isdecimal() and span.point.years >= _DOUBTFUL_YEARS:
+                text = f"{label} is {span.text} years. Write {span.text}d for days, or {span.text}y if years are meant."
+                notes.append(warning(text))
+        return [Setting(note) for note in notes]
+
+
+def links_of(given: Mapping[str, Any], records: Mapping[str, LinkedTable]) -> Links:
+    named = {
+        key: known_records(given[key], records, f"--{key}") if given.get(key) is not None else None
+        for key in ("outcome", "index", "censor")
+    }
+    for key in ("washout", "each"):
+        if given.get(key) is not None and not named["outcome"]:
+            raise SurvdbError(f"--{key} describes an outcome. Name its records with --outcome.")
+    observed, periods, moves = given.get("observed"), None, {}
+    if isinstance(observed, Mapping):
+        check_keys("`observed`", observed, ("out", "in"))
+        moves = {known_records(name, records, "`observed`"): 1 if way == "in" else -1 for way, name in observed.items()}
+        if len(moves) < len(observed):
+            raise SurvdbError("`observed` needs different records for moves out and in. Select each with `codes`.")
+    elif observed is not None:
+        periods = known_records(observed, records, "`observed`")
+        if not records[periods].end:
+            raise SurvdbError(
+                f"`observed` needs periods, so add end, last_day or days to [records.{periods}]. "
+                'For dated moves, write observed = { out = "emigration", in = "immigration" }.'
+            )
+    return Links(
+        _states(given.get("states"), given.get("state"), records),
+        periods,
+        moves,
+        washout=span_of(given.get("washout"), "--washout"),
+        lookback=span_of(given.get("lookback"), "--lookback"),
+        each=given.get("each"),
+        **named,
+    )
+
+
 def span_of(length: Length | None, option: str) -> Span | None:
     if length is None:
         return None
@@ -130,7 +217,7 @@ def record_tables(given: Sections, people_source: Any) -> dict[str, LinkedTable]
     return {name: _records(f"[records.{name}]", keys, people_source) for name, keys in _tables(given, "records").items()}
 
 
-def states_of(given: Sections, from_columns: Any, records: Mapping[str, LinkedTable]) -> dict[str, State]:
+def _states(given: Sections, from_columns: Any, records: Mapping[str, LinkedTable]) -> dict[str, State]:
     states = {name: _state(name, keys, records) for name, keys in _sections(given, "states").items()}
     for name, column in as_pairs(from_columns, "--state", "NAME=COL, such as diabetes=diagnosed").items():
         if name in states:

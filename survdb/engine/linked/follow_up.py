@@ -1,0 +1,375 @@
+"""Takes the people's spells through the steps in sql/linked/steps, and counts whom each step leaves out."""
+
+import glob
+import math
+import shutil
+import weakref
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+from survdb.common.metadata import Accounting, Flow
+from survdb.database.templates import literal, step
+from survdb.engine.linked.definitions import Links, State
+from survdb.engine.linked.records import BATCH_ROWS, Records, Register, clock_values, in_batches
+from survdb.engine.linked.tables import LinkedPeople, OpenTable
+from survdb.engine.spells.accounting import account
+from survdb.engine.spells.clock import FINE_TICKS_PER_YEAR, Window
+from survdb.engine.spells.overlaps import build_spells, has_repeated_ids
+from survdb.engine.spells.spells import Settled, Spells
+from survdb.engine.spells.study import Study
+from survdb.errors import SurvdbError, advice, counted
+from survdb.readers.column_types import kind_of
+from survdb.readers.scan import copy_to_parquet, scratch_file
+
+_NO_EVENT = "__no_event"
+_BILLION = 10**9
+# These steps only look up one date for each person. The others sort records, so their results are kept.
+_LIGHT_STEPS = ("first_outcome", "ever", "lookback", "index", "censor", "origin")
+_SPARK_STEPS = ("first_outcome", "ever", "origin")
+
+
+@dataclass(frozen=True)
+class _Step:
+    name: str
+    label: str  # as the user asked for it
+    records: str | None = None
+    value: str | None = None  # the column of the records that it needs
+    values: dict[str, object] = field(default_factory=dict)
+    leaves_out: str | None = None  # why, if it can leave people out
+
+
+@dataclass
+class LinkedRegisters:
+    """A study's links, with its tables. The engine knows this class as `spells.study.Linkage`."""
+
+    links: Links
+    tables: dict[str, OpenTable]
+    _records: dict[str, Records] = field(default_factory=dict)
+
+    @property
+    def states(self) -> list[str]:
+        return list(self.links.states)
+
+    @property
+    def options(self) -> dict[str, object]:
+        return self.links.options
+
+    def people(self, study: Study, *, has_cause: bool = False) -> Study:
+        """The people alone. The start of the study window is left for last, so that consecutive windows add up."""
+        dates = [state.column for state in self.links.states.values() if state.column]
+        extract = LinkedPeople(study.extract, times=dates, id=study.id if self.tables else None)
+        people = replace(study, extract=extract, links=None, start=None)
+        if self.tables:
+            people = replace(people, id_is_named=True)
+        if study.event or study.event_date or has_cause or not self.links.outcome:
+            return people
+        return replace(people, event=_NO_EVENT, define={**study.define, _NO_EVENT: "FALSE"})
+
+    def spells(self, study: Study, **wanted: Any) -> Spells:
+        """The arguments are those of `build_spells`."""
+        if self.links.each:
+            raise SurvdbError("--each is for tables of events and person-time. Choose one outcome with `codes`.")
+        return FollowUp(self, study, **wanted).spells
+
+    def records(self, name: str, register: Register) -> Records:
+        if name not in self._records:
+            states = [state for state in self.links.states.values() if state.records == name]
+            each = self.links.each if name == self.links.outcome else None
+            self._records[name] = Records(self.tables[name], register, states, each)
+        return self._records[name]
+
+
+class FollowUp:
+    """The linked spells for one piece of work. `also` names records that the caller will join to them itself."""
+
+    def __init__(
+        self,
+        registers: LinkedRegisters,
+        study: Study,
+        *,
+        by: Sequence[str] = (),
+        origins: Sequence[str | None] = (),
+        cause: str | None = None,
+        keep: Sequence[str] = (),
+        also: Sequence[str] = (),
+        **options: Any,
+    ) -> None:
+        self._study, self._links, self._db = study, registers.links, study.db
+        self._by, self._keep, self._origins, self._cause = by, keep, origins, cause
+        self._states = [self._links.states[name] for name in dict.fromkeys([*by, *keep]) if name in self._links.states]
+        self._refuse_misuse(options.get("closed"))
+        self._fixed_by = [name for name in by if name not in self._links.states]
+        dates = [state.column for state in self._states if state.column]
+        self._fixed_keep = [*(name for name in keep if name not in self._links.states), *dates]
+        own_cause = cause if cause in study.columns else None
+        people_study = registers.people(study, has_cause=bool(own_cause))
+        self._people = people = build_spells(
+            people_study, by=self._fixed_by, origins=origins, cause=own_cause, keep=self._fixed_keep, **options
+        )
+        self.window = Window.of(study.start, study.end, people.clock, options.get("closed"))
+        self._db.run(step("linked/later"))
+        may_repeat = bool(study.id) and study.overlaps != "refuse" and has_repeated_ids(people, str(study.id))
+        self._register = Register(people, people.repeats_ids or may_repeat)
+        self._steps, self._state_steps = self._follow_up_steps(), [self._state_step(each) for each in self._states]
+        for each in (*self._steps, *self._state_steps):
+            if each.name not in _SPARK_STEPS or each.values.get("lag"):
+                study.extract.require_local(each.label)
+        self._spell_count, self._people_count, _ = self._count(people.sql, several=self._register.several)
+        self._accounting = account(people, self._spell_count)
+        names = [*self._links.observed, *(each.records for each in (*self._steps, *self._state_steps)), *also]
+        self.records = {name: registers.records(name, self._register) for name in dict.fromkeys(names) if name}
+        self._notes = [*people.notes, *self._links.notes]
+        for records in self.records.values():
+            self._notes += [*records.notes, *records.enforce(study.on_invalid), *records.counts[1]]
+        self._folder = scratch_file(self._db)
+        self._left_out: Counter[str] = Counter()
+
+    @property
+    def has_several_spells(self) -> bool:
+        """Whether two spells of one person may touch."""
+        return self._register.several or bool(self._states)
+
+    @cached_property
+    def before_window(self) -> str:
+        """The spells, with their time before the study window, and with their states as numbered levels."""
+        steps = (*self._steps, *self._state_steps)
+        if all(each.name in _LIGHT_STEPS for each in steps):
+            return self._follow(self._people.sql, 0, 1)
+        rows = self._spell_count + sum(self.records[each.records].size for each in steps if each.records)
+        count = max(1, math.ceil(rows / BATCH_ROWS))
+        self._folder.mkdir()
+        try:
+            for number, people in enumerate(in_batches(self._db, self._people.sql, "id", count)):
+                self._db.run(copy_to_parquet(self._follow(people, number, count), self._folder / f"{number}.parquet"))
+        except SurvdbError:
+            for state in (each for each in self._states if each.kind == "latest"):
+                records = self.records[str(state.records)]
+                records.one_value_a_day(str(state.value)).enforce("stop", title=records.title)
+            raise
+        return f"SELECT * FROM read_parquet({literal(glob.escape(str(self._folder)) + '/*')}, hive_partitioning = false)"
+
+    @cached_property
+    def spells(self) -> Spells:
+        sql = self._in_window(self.before_window)
+        count, ties = self._spell_count, 0
+        if self._states or self._links.washout or self._links.observed or self._register.several:
+            count, _, ties = self._count(sql, several=False, ties=bool(self._states))
+        else:
+            count -= self._left_out.total()
+        notes = [*self._notes, *([] if self._links.each else tie_notes(ties))]
+        settled = Settled(self._with_flow(), count)
+        weakref.finalize(settled, shutil.rmtree, self._folder, ignore_errors=True)
+        return replace(
+            self._people,
+            study=replace(self._study, birth=self._people.study.birth),
+            window=self.window,
+            sql=self.labelled(sql),
+            strata=tuple(self._by),
+            origins=self._origin_columns,
+            cause=self._cause,
+            notes=tuple(dict.fromkeys(notes)),
+            merged_rows=0,
+            repeats_ids=self._people.repeats_ids or bool(self._links.observed),
+            settled=settled,
+        )
+
+    def labelled(self, sql: str) -> str:
+        """The columns that the engine expects: the strata and kept columns in their order, and states by name."""
+
+        def column(name: str, prefix: str, fixed: Sequence[str]) -> str:
+            if name not in self._links.states:
+                return f"{prefix}_{fixed.index(name) + 1}"
+            state = self._links.states[name]
+            level = self._state_column(state)
+            return f"{literal(state.levels)}[1 + coalesce({level}, 0)]" if state.levels else level
+
+        columns = {f"stratum_{k}": column(name, "stratum", self._fixed_by) for k, name in enumerate(self._by, 1)}
+        columns |= {f"kept_{k}": column(name, "kept", self._fixed_keep) for k, name in enumerate(self._keep, 1)}
+        others = [name for name in self._db.types(sql) if not name.startswith(("stratum_", "kept_", "state_"))]
+        columns |= {name: "CASE WHEN event = 1 THEN cause END" if name == "cause" else name for name in others}
+        return f"SELECT {', '.join(f'{each} AS {name}' for name, each in columns.items())} FROM (\n{sql}\n) AS linked\n"
+
+    def _refuse_misuse(self, closed: str | None) -> None:
+        links = self._links
+        if states := [name for name in (*self._origins, self._cause) if name in links.states]:
+            raise SurvdbError(f"{states[0]!r} is a state, so it can be a stratum, but no cause and no origin of time.")
+        if self._cause and links.outcome and closed:
+            raise SurvdbError(
+                "--cause divides the people's own event, which with --outcome only ends follow-up. "
+                "For a table of each kind of outcome, name a column of its records with --each."
+            )
+
+    def _follow_up_steps(self) -> list[_Step]:
+        links, clock, steps = self._links, self._people.clock, []
+        several = self._register.several
+        if links.observed:
+            periods = None if links.moves else links.observed[0]
+            steps.append(_Step("observed", "`observed`", periods, leaves_out="never observed during follow-up"))
+        if links.lookback:
+            values = {"lookback": links.lookback.sql(clock), "birth": self._people.study.birth and "birth"}
+            why = "followed for less than the lookback"
+            steps.append(_Step("lookback", "--lookback", values=dict(values), leaves_out=why))
+        if links.index:
+            why = f"no first record of {links.index} during follow-up"
+            values_: dict[str, object] = {"several": several or bool(links.observed)}
+            steps.append(_Step("index", "--index", links.index, values=values_, leaves_out=why))
+        if self._holds_entry_apart:
+            steps.append(_Step("origin", "A clock", values=self._origin_values()))
+        if links.censor:
+            why = f"censored by {links.censor} before entry"
+            steps.append(_Step("censor", "--censor", links.censor, leaves_out=why))
+        if links.outcome and links.washout and not links.each:
+            why = f"never at risk, for the washout after {links.outcome}"
+            washout = {"washout": links.washout.sql(clock), "several": several}
+            steps.append(_Step("recurrent_outcome", "--washout", links.outcome, values=dict(washout), leaves_out=why))
+        elif links.outcome and not links.each:
+            why = f"prevalent, with {links.outcome} before entry"
+            first = {"competing": self._cause and literal(links.outcome), "several": several}
+            steps.append(_Step("first_outcome", "--outcome", links.outcome, values=dict(first), leaves_out=why))
+        return steps
+
+    @property
+    def _holds_entry_apart(self) -> bool:
+        """Whether a clock runs from an entry that the steps may move, or that they may cut a spell after."""
+        links = self._links
+        cuts = self._states or links.observed or links.index or links.washout or links.each or links.lookback
+        has_start = self._study.start is not None
+        return bool(cuts or has_start) and bool({"entry", "own_entry"} & set(self._people.origins))
+
+    def _origin_values(self) -> dict[str, object]:
+        """`given_entry` is the entry as the people's table has it, and `clock_start` the start of follow-up."""
+        own = "own_entry" if "own_entry" in self._people.origins else "entry"
+        links = self._links
+        if links.index:
+            return {"start": "origin"}
+        if links.observed:
+            return {"start": "min(entry) OVER (PARTITION BY id, __file, __row)"}
+        return {"start": "entry" if links.lookback else own}
+
+    @property
+    def _origin_columns(self) -> tuple[str, ...]:
+        if not self._holds_entry_apart:
+            return self._people.origins
+        moved = {True: "clock_start", False: "given_entry"}
+        return tuple(
+            moved[name is None] if column in ("entry", "own_entry") else column
+            for name, column in zip(self._origins, self._people.origins, strict=True)
+        )
+
+    def _state_step(self, state: State) -> _Step:
+        clock = self._people.clock
+        breaks = [
+            {
+                "level": level,
+                "billionths": round(each.point.years * _BILLION),
+                "accrual": f"CAST({round(each.point.years * FINE_TICKS_PER_YEAR) * _BILLION} AS HUGEINT)",
+                "span": each.sql(clock) if state.kind == "since" else "",
+            }
+            for level, each in reversed(list(enumerate(state.breaks, 2)))
+        ]
+        values = {
+            "state": self._state_column(state),
+            "lag": state.lag and state.lag.sql(clock),
+            "grace": state.grace.sql(clock) if state.grace else "struct_pack(months := 0, units := 0)",
+            "stockpile": state.stockpile,
+            "from_last": state.from_last,
+            "value": state.value,
+            "breaks": breaks,
+            "has_records": state.records,
+            "since": self._date_column(state.column) if state.column else "firsts.date",
+        }
+        name = "total" if state.kind in ("count", "sum") else state.kind
+        label = f"A state that has {'a lag' if state.kind == 'ever' else f'`{state.kind}`'}"
+        return _Step(name, label, state.records, state.value, values)
+
+    def _state_column(self, state: State) -> str:
+        return f"state_{self._states.index(state) + 1}"
+
+    def _date_column(self, name: str) -> str:
+        people, kept = self._people, f"kept_{self._fixed_keep.index(name) + 1}"
+        kind, wanted = kind_of(self._db.types(people.sql)[kept]), "dates" if people.clock.dated else "numbers"
+        if kind != wanted:
+            raise SurvdbError(
+                f"--state needs the times at which it begins, but {name!r} holds {kind} and the people's times are "
+                f"{wanted}. A column that never changes is a stratum as it is:{advice('--by', name)}"
+            )
+        return people.clock.time(kept)
+
+    def _follow(self, sql: str, batch: int, batches: int) -> str:
+        """One batch of people through all the steps."""
+        several = self._register.several
+        people = self._people_count if batches == 1 else self._count(sql, several=several)[1]
+        sql = self._with_own_columns(sql)
+        for number, each in enumerate(self._steps):
+            sql = self._apply(each, sql, batch, batches)
+            if each.name not in _LIGHT_STEPS:
+                self._db.store(f"followed_{number}", sql)
+                sql, several = f"SELECT * FROM followed_{number}", True
+            if each.leaves_out:
+                before, people = people, self._count(sql, several=several)[1]
+                self._left_out[each.leaves_out] += before - people
+        if self._is_cut_again:
+            self._left_out["outside the study window"] += people - self._count(self.window.cut(sql), several=several)[1]
+        if self._states:
+            sql = f"SELECT *, FALSE AS ends_at_change FROM (\n{sql}\n) AS followed"
+        for each in self._state_steps:
+            sql = self._apply(each, sql, batch, batches)
+        return sql
+
+    def _with_own_columns(self, sql: str) -> str:
+        added = []
+        if "given_entry" in self._origin_columns:
+            added.append(f"{'own_entry' if 'own_entry' in self._people.origins else 'entry'} AS given_entry")
+        if self._cause and not self._people.cause:
+            added.append(f"{literal(self._study.event_date or self._study.event)} AS cause")
+        return f"SELECT *, {', '.join(added)} FROM (\n{sql}\n) AS people" if added else sql
+
+    def _apply(self, each: _Step, spells: str, batch: int, batches: int) -> str:
+        values = {**clock_values(self._people.clock), "id": "id", "each": False, "ties": True, "moves": False}
+        if each.records:
+            values["records"] = self.records[each.records].batches(batches, value=each.value)[batch]
+        elif each.name == "observed":
+            ways = [
+                f"SELECT id, date, {way} AS way FROM ({self.records[name].batches(batches)[batch]})"
+                for name, way in self._links.moves.items()
+            ]
+            values |= {"moves": True, "records": step("linked/steps/moves", **values | {"moves": " UNION ALL ".join(ways)})}
+        return step(f"linked/steps/{each.name}", **values | each.values, spells=spells)
+
+    @property
+    def _is_cut_again(self) -> bool:
+        """The people's spells were cut at the window's end only, and a step may have put an event just after it."""
+        return self._study.start is not None or (self._study.end is not None and bool(self._steps))
+
+    def _in_window(self, sql: str) -> str:
+        return self.window.cut(sql) if self._is_cut_again else sql
+
+    def _count(self, sql: str, *, several: bool, ties: bool = False) -> tuple[int, int, int]:
+        self._study.extract.aggregate("linked_count", step("linked/count", spells=sql, several=several, ties=ties))
+        spells, people, tied = self._db.rows("FROM linked_count")[0]
+        return spells, people, tied
+
+    def _with_flow(self) -> Accounting:
+        rows, later = self._accounting, +self._left_out
+        if self._register.several:
+            registered = self._count(self._register.sql, several=True)[1]
+            left_out = +Counter({"no row that can be used": registered - self._people_count}) + later
+        else:
+            registered, left_out = rows.rows_read, Counter({**rows.dropped, **rows.excluded}) + later
+            excluded = dict(Counter(rows.excluded) + later)
+            rows = replace(rows, rows_used=rows.rows_used - later.total(), excluded=excluded)
+        flow = Flow(
+            people=registered,
+            left_out=dict(left_out),
+            followed=registered - left_out.total(),
+            records={name: records.counts[0] for name, records in self.records.items()},
+        )
+        return replace(rows, flow=flow) if self._study.id else rows
+
+
+def tie_notes(ties: int) -> list[str]:
+    text = f"On the day of a change of state, and so counted in the state before it: {counted(ties, 'event')}."
+    return [text] * bool(ties)
