@@ -51,7 +51,7 @@ class LinkedRegisters:
 
     @property
     def states(self) -> list[str]:
-        return list(self.links.states)
+        return [*self.links.states, *filter(None, [self.links.each])]
 
     @property
     def options(self) -> dict[str, object]:
@@ -128,9 +128,13 @@ class FollowUp:
         self._left_out: Counter[str] = Counter()
 
     @property
+    def has_states(self) -> bool:
+        return bool(self._states)
+
+    @property
     def has_several_spells(self) -> bool:
         """Whether two spells of one person may touch."""
-        return self._register.several or bool(self._states)
+        return self._register.several or self.has_states
 
     @cached_property
     def before_window(self) -> str:
