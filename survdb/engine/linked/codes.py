@@ -21,6 +21,10 @@ class CodeFile:
     path: Path
     column: str | None = None
 
+    @property
+    def name(self) -> str:
+        return f"the codes in {self.path.name}"
+
 
 def code_entries(given: Any, title: str) -> list[str | CodeFile]:
     """The codes and the code-list files that a study gives for one column."""

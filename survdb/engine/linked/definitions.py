@@ -126,6 +126,12 @@ class Links:
         return [self.periods] if self.periods else list(self.moves)
 
     @property
+    def records(self) -> list[str]:
+        """All the records that it uses."""
+        named = (*self.observed, self.outcome, self.index, self.censor, *(each.records for each in self.states.values()))
+        return [name for name in dict.fromkeys(named) if name]
+
+    @property
     def options(self) -> dict[str, object]:
         """The choices that a methods paragraph has to state."""
         chosen = {

@@ -13,7 +13,7 @@ from typing import Any
 from survdb.common.metadata import Accounting, Setting, Table
 from survdb.database.templates import step
 from survdb.engine.linked.codes import plain_code
-from survdb.engine.linked.follow_up import FollowUp, LinkedRegisters, tie_notes
+from survdb.engine.linked.follow_up import FollowUp, LinkedRegisters, registers_of, tie_notes
 from survdb.engine.linked.records import BATCH_ROWS, clock_values
 from survdb.engine.person_time.scales import Grid, TimeScale, check_size
 from survdb.engine.person_time.tabulate import fill_cells, prepare_grid, table_of_cells
@@ -36,9 +36,9 @@ def tabulate_each(
     study: Study, scales: Sequence[TimeScale], *, by: Sequence[str], complete: bool, year: str | float, **options: Any
 ) -> Table:
     """As `tabulate`, with the column of --each as the first stratum."""
-    assert isinstance(study.links, LinkedRegisters)
     study.extract.require_local("--each")
-    db, links, registers = study.db, study.links.links, _BeforeOutcomes(**vars(study.links))
+    registers = _BeforeOutcomes(**vars(registers_of(study)))
+    db, links = study.db, registers.links
     column, by = str(links.each), [name for name in by if name != links.each]
     everyone = prepare_grid(replace(study, links=registers), scales, by=by, year=year, **options)
     follow_up, spells = registers.follow_up, everyone.spells

@@ -12,7 +12,7 @@ from typing import Any
 
 from survdb.common.metadata import Accounting, Flow
 from survdb.database.templates import literal, step
-from survdb.engine.linked.definitions import Links, State
+from survdb.engine.linked.definitions import Links, State, links_of
 from survdb.engine.linked.records import BATCH_ROWS, Records, Register, clock_values, in_batches
 from survdb.engine.linked.tables import LinkedPeople, OpenTable
 from survdb.engine.spells.accounting import account
@@ -55,7 +55,12 @@ class LinkedRegisters:
 
     @property
     def options(self) -> dict[str, object]:
-        return self.links.options
+        codes = {
+            name: {column: [getattr(each, "name", each) for each in entries] for column, entries in table.codes.items()}
+            for name in self.links.records
+            if (table := self.tables[name].table).codes
+        }
+        return self.links.options | ({"codes": codes} if codes else {})
 
     def people(self, study: Study, *, has_cause: bool = False) -> Study:
         """The people alone. The start of the study window is left for last, so that consecutive windows add up."""
@@ -82,6 +87,11 @@ class LinkedRegisters:
         return self._records[name]
 
 
+def registers_of(study: Study) -> LinkedRegisters:
+    """The study's links. A study of the people's table alone has empty ones."""
+    return study.links if isinstance(study.links, LinkedRegisters) else LinkedRegisters(links_of({}, {}), {})
+
+
 class FollowUp:
     """The linked spells for one piece of work. `also` names records that the caller will join to them itself."""
 
@@ -97,7 +107,7 @@ class FollowUp:
         also: Sequence[str] = (),
         **options: Any,
     ) -> None:
-        self._study, self._links, self._db = study, registers.links, study.db
+        self._study, self._registers, self._links, self._db = study, registers, registers.links, study.db
         self._by, self._keep, self._origins, self._cause = by, keep, origins, cause
         self._states = [self._links.states[name] for name in dict.fromkeys([*by, *keep]) if name in self._links.states]
         self._refuse_misuse(options.get("closed"))
@@ -166,9 +176,10 @@ class FollowUp:
         notes = [*self._notes, *([] if self._links.each else tie_notes(ties))]
         settled = Settled(self._with_flow(), count)
         weakref.finalize(settled, shutil.rmtree, self._folder, ignore_errors=True)
+        used = replace(self._registers, links=replace(self._links, states={each.name: each for each in self._states}))
         return replace(
             self._people,
-            study=replace(self._study, birth=self._people.study.birth),
+            study=replace(self._study, birth=self._people.study.birth, links=used),
             window=self.window,
             sql=self.labelled(sql),
             strata=tuple(self._by),

@@ -75,7 +75,7 @@ class Records:
     def __init__(self, table: OpenTable, register: Register, states: Sequence[State], each: str | None) -> None:
         self._table, self._register, self._clock = table, register, register.spells.clock
         self._db, self._states, spec = register.spells.db, states, table.table
-        self.title = table.title
+        self.title, self.facts = table.title, table.extract.facts
         named = [*((state.value, f"[states.{state.name}] value") for state in states), (each, "--each")]
         # The columns that are carried along, by the names that the study calls them.
         self._values = {name: table.column(name, key) for name, key in named if name}
