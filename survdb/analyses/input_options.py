@@ -26,6 +26,16 @@ SPELLS = (
     Option("rejects", "FILE", "Keep the impossible rows here, with reasons.", is_path=True),
 )
 
+LINKED = (
+    Option("state", "NAME=COL", "A stratum that turns true at the time in COL; empty is never. Repeats.", repeats=True),
+    Option("outcome", "RECORDS", "The event is the first of these records. Earlier cases are left out."),
+    Option("washout", "TIME", "Count recurrent outcomes: each record more than this after the one before."),
+    Option("each", "COL", "Each value of this column of the outcome's records is an outcome of its own."),
+    Option("lookback", "TIME", "Start each spell this much later, so that prevalent cases show themselves."),
+    Option("index", "RECORDS", "Start follow-up, and its clock, at the first of these records."),
+    Option("censor", "RECORDS", "End follow-up at the first of these records."),
+)
+
 COUNTS = (
     Option("events", "COL", "The input is a table of counts, with its events here. Default: `events`."),
     Option("person_years", "COL", "The person-years of a table of counts. Default: `person_years`."),
@@ -70,7 +80,7 @@ RESOURCES = (
 # Set by the command line when standard error is a terminal.
 PROGRESS = Option("progress", "", "Show a progress bar on long work.", bool)
 
-RECORD_INPUT = (*SPELLS, *HISTORY, *SELECTION, *BANDS, *READING, *RESOURCES)
+RECORD_INPUT = (*SPELLS, *LINKED, *HISTORY, *SELECTION, *BANDS, *READING, *RESOURCES)
 TABLE_INPUT = (*COUNTS, *RECORD_INPUT)
 
 

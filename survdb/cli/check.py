@@ -34,10 +34,11 @@ def _check(inputs: Sequence[str], given: Given) -> None:
     from survdb.analyses.check.report import REPORT_FORMATS
     from survdb.analyses.sources import Files
     from survdb.common.atomic import check_target, refuse_overwriting
+    from survdb.engine.linked.study_file import with_study_inputs
     from survdb.readers.paths import files_among
 
     output = given.get("output")
-    refuse_overwriting(files_among(inputs), output, given.get("rejects"))
+    refuse_overwriting(files_among(with_study_inputs(inputs)), output, given.get("rejects"))
     if output:
         check_target(output, REPORT_FORMATS)
     report = check_files(Files(inputs, given))

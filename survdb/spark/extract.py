@@ -3,6 +3,7 @@
 import contextlib
 import os
 import re
+import weakref
 from collections import Counter
 from collections.abc import Sequence
 from importlib.util import find_spec
@@ -32,6 +33,9 @@ _NOT_ON_SPARK = (
     "This cannot run on Spark, which builds person-time tables and curves only. "
     "Export the rows to Parquet and use --engine duckdb."
 )
+
+# By their names in SQL. A query on linked registers reads several.
+_OPENED: "weakref.WeakValueDictionary[str, _SparkExtract]" = weakref.WeakValueDictionary()
 
 
 def open_spark(source: Any, db: Database, remote: str | None = None) -> Extract:
@@ -100,6 +104,7 @@ class _SparkExtract(Extract):
         self._frame = by_position.selectExpr(*selected, f"{file} AS {FILE_COLUMN}", f"{row} AS {ROW_COLUMN}")
         self._types |= {FILE_COLUMN: "VARCHAR", ROW_COLUMN: "BIGINT"}
         self._create_stand_in()
+        _OPENED[self._name] = self
 
     def _create_stand_in(self) -> None:
         """DuckDB checks queries against a view with the same columns, which refuses to give any rows."""
@@ -129,12 +134,13 @@ class _SparkExtract(Extract):
         small = {name: self.db.arrow(f"FROM {name}") for name in lookups}
         # The session may be the user's, so our views take no name that they might have used.
         prefix = f"survdb_{os.urandom(6).hex()}"
-        views = {self._name: f"{prefix}_people", **{name: f"{prefix}_{name}" for name in lookups}}
-        tables = {self._name: self._types, **{name: self.db.types(f"FROM {name}") for name in lookups}}
+        sources = {name: each for name, each in _OPENED.items() if name in sql}
+        views = {**{name: f"{prefix}_{name}" for name in sources}, **{name: f"{prefix}_{name}" for name in lookups}}
+        tables = {name: self.db.types(f"FROM {name}") for name in (*sources, *lookups)}
         translated = translate(sql, tables, views)
         with explained(), contextlib.ExitStack() as cleanup, self.db.showing(translated):
             frames = {name: session.createDataFrame(rows).hint("broadcast") for name, rows in small.items()}
-            for name, frame in {self._name: self._frame, **frames}.items():
+            for name, frame in ({name: each._frame for name, each in sources.items()} | frames).items():
                 frame.createTempView(views[name])
                 cleanup.callback(session.catalog.dropTempView, views[name])
             result = session.sql(translated).toArrow()

@@ -30,7 +30,22 @@ def other_python(*arguments):
 def expectations(people, women):
     """A query for each macro, and its answer by hand."""
     deaths = women + 20
+    # One person is followed for ten days, and has a record that covers two days from the fifth.
+    linked = """WITH s AS (SELECT 1 AS id, DATE '2000-01-01' AS entry, entry + 10 AS exit, entry - 1 AS birth, 0 AS event),
+        r AS (SELECT 1 AS id, DATE '2000-01-05' AS date, date + 2 AS stop) SELECT count(*), max(exit - entry) FROM survdb_"""
+    steps = {
+        **{f"{name}('s', 'r')": [1, 4] for name in ("outcome", "censor")},
+        **{f"{name}('s', 'r', '0+')": [2, 6] for name in ("total", "accrued", "since")},
+        "ever('s', 'r')": [2, 6],
+        "latest('s', 'r', 'id')": [2, 6],
+        "current('s', 'r')": [3, 4],
+        "recurrent('s', 'r', '1d')": [2, 5],
+        "index('s', 'r')": [1, 6],
+        "observed('s', 'r')": [1, 2],
+        "lookback('s', '3d')": [1, 7],
+    }
     return {
+        **{linked + call: answer for call, answer in steps.items()},
         f"SELECT sum(events), sum(person_years) FROM survdb_person_time({people}, age := '0,65+')": [deaths, 400],
         f"SELECT count(*) FROM survdb_split({people}, period := '2000,2002+')": [200],
         f"SELECT min(survival) FROM survdb_curve({people})": [1 - deaths / 100],

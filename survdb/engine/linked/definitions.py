@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from survdb.common.levels import NEVER, band_labels
 from survdb.common.metadata import Setting
 from survdb.common.names import Names, as_list, as_pairs
 from survdb.database.templates import literal
@@ -85,12 +86,10 @@ class State:
     def levels(self) -> list[str] | None:
         """The labels of a state whose levels are numbered. Bands cover every value, so that no time is lost."""
         if self.kind == "current":
-            return ["never", "current", "past"]
+            return [NEVER, "current", "past"]
         if not self.breaks:
             return None
-        edges = [each.text for each in self.breaks]
-        bands = [f"[{lower},{upper})" for lower, upper in zip(edges, edges[1:], strict=False)]
-        return ["never", f"<{edges[0]}", *bands, f"{edges[-1]}+"]
+        return [NEVER, *band_labels([each.text for each in self.breaks])]
 
     @property
     def options(self) -> dict[str, object]:
@@ -120,6 +119,8 @@ class Links:
     each: str | None
     index: str | None
     censor: str | None
+    chosen: tuple[str, ...] = ()  # the states that --state names
+    remarks: tuple[str, ...] = ()
 
     @property
     def observed(self) -> list[str]:
@@ -149,7 +150,7 @@ class Links:
 
     @property
     def notes(self) -> list[str]:
-        notes = []
+        notes = list(self.remarks)
         if self.washout:
             notes.append(
                 "Limits and tests take events to be independent. They are too narrow if some people are more prone "
@@ -186,13 +187,15 @@ def links_of(given: Mapping[str, Any], records: Mapping[str, LinkedTable]) -> Li
                 f"`observed` needs periods, so add end, last_day or days to [records.{periods}]. "
                 'For dated moves, write observed = { out = "emigration", in = "immigration" }.'
             )
+    chosen = _named_states(given.get("state"))
     return Links(
-        _states(given.get("states"), given.get("state"), records),
+        _states(given.get("states"), chosen, records),
         periods,
         moves,
         washout=span_of(given.get("washout"), "--washout"),
         lookback=span_of(given.get("lookback"), "--lookback"),
         each=given.get("each"),
+        chosen=tuple(chosen),
         **named,
     )
 
@@ -223,13 +226,24 @@ def record_tables(given: Sections, people_source: Any) -> dict[str, LinkedTable]
     return {name: _records(f"[records.{name}]", keys, people_source) for name, keys in _tables(given, "records").items()}
 
 
-def _states(given: Sections, from_columns: Any, records: Mapping[str, LinkedTable]) -> dict[str, State]:
+def _states(given: Sections, from_columns: Mapping[str, str | None], records: Mapping[str, LinkedTable]) -> dict[str, State]:
     states = {name: _state(name, keys, records) for name, keys in _sections(given, "states").items()}
-    for name, column in as_pairs(from_columns, "--state", "NAME=COL, such as diabetes=diagnosed").items():
-        if name in states:
+    for name, column in from_columns.items():
+        if column and name in states:
             raise SurvdbError(f"--state {name}: the study has a state of that name already. Choose another.")
-        states[name] = State(name, "ever", column=column)
+        if not column and name not in states:
+            hint = suggestion(name, states) if states else "Write it as NAME=COL, such as diabetes=diagnosed."
+            raise SurvdbError(f"--state: there is no state {name!r}. {hint}")
+        states.setdefault(name, State(name, "ever", column=column))
     return states
+
+
+def _named_states(given: Any) -> dict[str, str | None]:
+    """What --state says: NAME=COL makes a state from a column, and a NAME alone chooses one of the study's."""
+    if isinstance(given, Mapping):
+        return dict(given)
+    pairs = as_pairs([text for text in as_list(given) if "=" in text], "--state", "NAME=COL")
+    return {name: pairs.get(name) for name in (text.partition("=")[0].strip() for text in as_list(given))}
 
 
 def known_records(name: Any, records: Collection[str], option: str) -> str:
@@ -349,7 +363,7 @@ def _breaks(given: Any, title: str, kind: str) -> tuple[Span, ...]:
     if kind == "since" and breaks.points[-1].years > 200:
         raise SurvdbError(f"{title}: the breaks of `since` are years, and go past 200. Mark days with d, as in 365d.")
     if text and ":" not in text:
-        return tuple(Span("".join(word.split()), at) for word, at in zip(text.split(","), breaks.points, strict=True))
+        return tuple(Span("".join(word.lower().split()), at) for word, at in zip(text.split(","), breaks.points, strict=True))
     return tuple(Span(_text(point, in_months="m" in text), point) for point in breaks.points)
 
 

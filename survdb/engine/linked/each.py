@@ -16,7 +16,7 @@ from survdb.engine.linked.codes import plain_code
 from survdb.engine.linked.follow_up import FollowUp, LinkedRegisters, registers_of, tie_notes
 from survdb.engine.linked.records import BATCH_ROWS, clock_values
 from survdb.engine.person_time.scales import Grid, TimeScale, check_size
-from survdb.engine.person_time.tabulate import fill_cells, prepare_grid, table_of_cells
+from survdb.engine.person_time.tabulate import fill_cells, prepare_grid, tabulate_grid
 from survdb.engine.spells.spells import Settled, Spells
 from survdb.engine.spells.study import Study
 from survdb.errors import SurvdbError, counted, listing, warning
@@ -83,11 +83,15 @@ def tabulate_each(
             parts.append({"table": f"outcome_cells_{len(parts)}"})
             db.store(parts[-1]["table"], f"SELECT * REPLACE ({figures}) FROM cells")
             ties += tied
-    db.store("cells", step("linked/each_cells", parts=parts))
-    for table in ("not_at_risk", "everyones_cells", "outcomes", *(part["table"] for part in parts)):
-        db.run(f"DROP TABLE {table}")
+
+    def subtract(_: Grid, spell_count: int, plan: str) -> tuple[int, bool]:
+        db.store("cells", step("linked/each_cells", parts=parts))
+        for table in ("not_at_risk", "everyones_cells", "outcomes", *(part["table"] for part in parts)):
+            db.run(f"DROP TABLE {table}")
+        return spell_count, db.value("SELECT coalesce(min(ticks), 0) >= 0 FROM cells")
+
     final = replace(spells, strata=(column, *by), notes=(*spells.notes, *notes, *tie_notes(ties)))
-    return Table(*table_of_cells(replace(everyone, spells=final), spells.settled.accounting, year, complete))
+    return Table(*tabulate_grid(replace(everyone, spells=final), year, complete, make=subtract))
 
 
 def _find_outcomes(study: Study, column: str, batches: Sequence[str]) -> list[str]:

@@ -2,12 +2,12 @@
 
 import os
 import tomllib
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from survdb.common.atomic import PathLike
-from survdb.common.names import as_pairs
+from survdb.common.names import as_list, as_pairs
 from survdb.engine.linked.codes import CodeFile, code_entries, is_code_file
 from survdb.engine.linked.definitions import check_keys
 from survdb.errors import SurvdbError
@@ -104,6 +104,18 @@ def with_options(path: Path, given: Mapping[str, Any], known: Collection[str]) -
     for key in study.keys() & given.keys():
         if key == "where":
             options[key] = f"({study[key]}\n) AND ({given[key]}\n)"
-        elif key in ("define", "state", "states", *_TABLE_SECTIONS):
+        elif key == "state":
+            options[key] = [*_as_texts(study[key]), *_as_texts(given[key])]
+        elif key in ("define", "states", *_TABLE_SECTIONS):
             options[key] = as_pairs(study[key], key, "NAME=...") | as_pairs(given[key], f"--{key}", "NAME=...")
     return source, options
+
+
+def with_study_inputs(inputs: Sequence[str]) -> list[str]:
+    """The inputs of a command and, if they are a study file, all that it reads."""
+    path = study_file_among(inputs)
+    return [*inputs, *(study_inputs(read_study(path)) if path else [])]
+
+
+def _as_texts(pairs: Any) -> list[str]:
+    return [f"{name}={value}" for name, value in pairs.items()] if isinstance(pairs, Mapping) else as_list(pairs)

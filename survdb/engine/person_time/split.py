@@ -42,7 +42,7 @@ def split(
         {"name": f"kept_{k}", "label": quote(f"{name}_input" if name in renamed else name)}
         for k, name in enumerate(keep, 1)
     ]
-    spells = grid.spells.sql + ("ORDER BY __file, __row, entry" if study.overlaps == "merge" else "")
+    spells = grid.spells.sql + ("ORDER BY __file, __row, entry" if study.merges or study.links else "")
     sql = step(
         "person_time/split_rows",
         **grid.placeholders,

@@ -1,7 +1,7 @@
 """Builds the person-time table of a study, by whichever plan is cheaper."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -18,6 +18,9 @@ from survdb.errors import SurvdbError, one_of
 
 if TYPE_CHECKING:
     import pyarrow as pa
+
+# Fills the table `cells`, as `make_cells` does.
+CellMaker = Callable[[Grid, int, str], tuple[int, bool]]
 
 
 def prepare_grid(
@@ -60,7 +63,7 @@ def tabulate(
 
 
 def tabulate_grid(
-    grid: Grid, year: str | float, complete: bool = False, plan: str = "auto"
+    grid: Grid, year: str | float, complete: bool = False, plan: str = "auto", make: CellMaker = make_cells
 ) -> tuple["pa.Table", TableMetadata]:
     db, by, cause = grid.spells.db, grid.spells.strata, grid.spells.cause
     scales = [axis.scale for axis in grid.all_axes]
@@ -71,7 +74,7 @@ def tabulate_grid(
         cause=cause,
     )
     _check_names([*layout.key_columns, "events", "person_years"])
-    accounting, strata, causes = fill_cells(grid, plan)
+    accounting, strata, causes = fill_cells(grid, plan, make)
     if complete:
         check_size(strata * causes * math.prod(scale.breaks.bands for scale in scales))
     if cause and not causes:
@@ -94,12 +97,12 @@ def describe(grid: Grid, layout: TableMetadata, accounting: Accounting, year: st
     return replace(layout, options=options, notes=notes, accounting=accounting)
 
 
-def fill_cells(grid: Grid, plan: str = "auto") -> tuple[Accounting, int, int]:
+def fill_cells(grid: Grid, plan: str = "auto", make: CellMaker = make_cells) -> tuple[Accounting, int, int]:
     """Fill the table `cells`. Returns the accounting, and the numbers of strata and of causes."""
     spells = grid.spells
     rows = count_rows(spells)
     with spells.db.joins_as_written():
-        count, adds_up = make_cells(grid, rows, plan)
+        count, adds_up = make(grid, rows, plan)
     accounting = account(spells, count, rows)
     if not adds_up:
         raise AssertionError("The cells do not add up to the input. This is a fault in survdb: please report it.")

@@ -12,9 +12,15 @@ from survdb.errors import SurvdbError, listing
 
 _MOST_CODES = 12
 _TOO_MANY_FOR_CHANCE = 10
+_CHANGED = (
+    "The input gave different rows when it was read again. Wait until it has been written, "
+    "and keep random() and the like out of --where and --define."
+)
 
 
 def count_rows(spells: Spells) -> int:
+    if spells.settled:
+        return spells.settled.spell_count
     if spells.study.on_invalid == "drop":
         return spells.validator.accounting.rows_read
     spells.study.extract.aggregate("rows_read", f"SELECT count(*) AS n FROM (\n{spells.rows.sql}\n) AS input")
@@ -26,6 +32,10 @@ def account(spells: Spells, spell_count: int, rows_read: int | None = None) -> A
 
     Clean input is not scanned again: only a shortfall needs explaining.
     """
+    if spells.settled:
+        if spell_count != spells.settled.spell_count:
+            raise SurvdbError(_CHANGED)
+        return spells.settled.accounting
     study, used = spells.study, spell_count + spells.merged_rows
     rows_read = count_rows(spells) if rows_read is None else rows_read
     if used == rows_read and not study.rejects:
@@ -34,10 +44,7 @@ def account(spells: Spells, spell_count: int, rows_read: int | None = None) -> A
         enforce_rules(spells)
     accounting = spells.validator.accounting
     if (accounting.rows_read, accounting.rows_used) != (rows_read, used):
-        raise SurvdbError(
-            "The input gave different rows when it was read again. Wait until it has been written, "
-            "and keep random() and the like out of --where and --define."
-        )
+        raise SurvdbError(_CHANGED)
     return accounting
 
 

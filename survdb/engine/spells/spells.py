@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 
+from survdb.common.metadata import Accounting
 from survdb.database.connection import Database
 from survdb.database.templates import literal, quote, step
 from survdb.engine.bands import band_sql
@@ -15,6 +16,14 @@ from survdb.engine.spells.study import Study, read_defined
 from survdb.readers.column_types import kind_of
 from survdb.readers.extract import Rows
 from survdb.readers.value_labels import labelled_sql
+
+
+@dataclass(frozen=True)
+class Settled:
+    """The accounting of spells that have been checked and counted already, as those of linked registers are."""
+
+    accounting: Accounting
+    spell_count: int
 
 
 @dataclass(frozen=True)
@@ -38,6 +47,7 @@ class Spells:
     to_merge: str  # the spells with their time before the study window
     merged_rows: int = 0  # how many fewer spells there are for merging overlaps
     repeats_ids: bool = False  # whether some person is known to have several spells, none of which overlap
+    settled: Settled | None = None
 
     @property
     def db(self) -> Database:

@@ -5,6 +5,7 @@ import datetime
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any, Protocol
 
 from survdb.common.atomic import PathLike
 from survdb.common.names import find_column, match_column
@@ -16,6 +17,20 @@ from survdb.readers.extract import Extract, Rows
 from survdb.readers.value_labels import Labels
 
 EventSpec = str | tuple[str, object] | Mapping[str, object]
+
+
+class Linkage(Protocol):
+    """The records that are linked to a study's people. survdb/engine/linked provides it."""
+
+    @property
+    def states(self) -> list[str]:
+        """The names of the strata that change with time."""
+
+    @property
+    def options(self) -> dict[str, object]: ...
+
+    def spells(self, study: "Study", **wanted: Any) -> Any:
+        """What `build_spells` gives for the study."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +60,7 @@ class Study:
     # The dates that stand for the entry, an exit or the origin, by the text that is there in place of a column's name.
     fixed_dates: Mapping[str, datetime.date] = field(default_factory=dict)
     bands: Mapping[str, Sequence[str]] = field(default_factory=dict)  # the breaks of the columns in --band
+    links: Linkage | None = None
 
     @property
     def db(self) -> Database:
@@ -52,7 +68,7 @@ class Study:
 
     @property
     def columns(self) -> list[str]:
-        return columns_with(self.extract, self.define)
+        return list(dict.fromkeys([*columns_with(self.extract, self.define), *(self.links.states if self.links else ())]))
 
     @property
     def merges(self) -> bool:
@@ -88,6 +104,7 @@ class Study:
             "where": self.where,
             "on_invalid": self.on_invalid,
             "overlaps": self.overlaps if self.id else None,
+            **(self.links.options if self.links else {}),
         }
         return {name: value for name, value in chosen.items() if value is not None}
 
@@ -127,12 +144,12 @@ def read_defined(
     """Rows with the columns asked for, those that `where` mentions, and the defined ones."""
     user_sql = " ".join([*define.values(), where or ""])
     wanted, wanted_times = set(columns), set(times)
-    needed = [name for name in extract.columns if name in wanted or _mentions(user_sql, name)]
+    needed = [name for name in extract.columns if name in wanted or mentions(user_sql, name)]
     # A column that a definition replaces may be anything: only the result has to be a time.
     read_as_times = [name for name in needed if name in wanted_times and name not in define]
     rows = extract.read(needed, read_as_times)
     # One odd value must not make SQL compare a column's dates as text. SQL that is written for text still gets it.
-    if near_dates := [name for name in rows.near_dates if _mentions(user_sql, name)]:
+    if near_dates := [name for name in rows.near_dates if mentions(user_sql, name)]:
         with contextlib.suppress(SurvdbError):
             return _with_definitions(extract, extract.read(needed, read_as_times + near_dates), define, where)
     return _with_definitions(extract, rows, define, where)
@@ -156,7 +173,7 @@ def _with_definitions(extract: Extract, rows: Rows, define: Mapping[str, str], w
     return replace(rows, sql=sql)
 
 
-def _mentions(sql: str, column: str) -> bool:
+def mentions(sql: str, column: str) -> bool:
     word = re.escape(column.replace('"', '""'))
     return re.search(rf"(?<!\w){word}(?!\w)", sql, re.IGNORECASE) is not None
 
