@@ -1,20 +1,22 @@
 """Individual follow-up records, and what can be estimated from them."""
 
 import datetime
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, Self, Unpack
 
 from survdb.analyses.sources import Records
 from survdb.common.atomic import PathLike
 from survdb.common.names import Names, Pairs, find_columns
 from survdb.engine.bands import BandSpecs
+from survdb.engine.linked.definitions import Length, Sections
+from survdb.engine.linked.opening import linked_study, with_study_file
 from survdb.engine.opening import InputOptions, open_source
 from survdb.engine.person_time.breaks import BreaksSpec
 from survdb.engine.person_time.scales import ScaleSpecs, choose_scales
 from survdb.engine.person_time.split import split
 from survdb.engine.spells.clock import Moment
-from survdb.engine.spells.roles import define_study
 from survdb.engine.spells.study import EventSpec
+from survdb.errors import one_of
 from survdb.estimates import Estimates, arguments
 from survdb.person_time import PersonTime
 from survdb.result import Result, announced
@@ -49,9 +51,20 @@ class Cohort(Estimates):
         start: Moment | None = None,
         end: Moment | None = None,
         unit: str | None = None,
-        on_invalid: str = "stop",
-        overlaps: str = "refuse",
+        on_invalid: str | None = None,
+        overlaps: str | None = None,
         rejects: PathLike | None = None,
+        join: Sections = None,
+        records: Sections = None,
+        states: Sections = None,
+        observed: str | Mapping[str, str] | None = None,
+        state: Pairs = None,
+        outcome: str | None = None,
+        washout: Length | None = None,
+        each: str | None = None,
+        lookback: Length | None = None,
+        index: str | None = None,
+        censor: str | None = None,
         **options: Unpack[InputOptions],
     ) -> None:
         """`birth`, `entry`, `exit`, `event` and `id` default to columns of those names, in any letter case.
@@ -59,6 +72,7 @@ class Cohort(Estimates):
         Args:
             source: A path, glob, folder or database URL, or a list of them; or an Arrow, pandas, Polars, DuckDB or
                 Spark table. An HDSS event history is read as residences.
+                A study file (.toml) gives the source and any of the other arguments.
             birth: The column with the time of birth.
             age_at_entry: The column with the age at entry in years, in place of `birth`.
             entry: The column with the start of follow-up, or a date, after which people enter at birth. Without
@@ -75,14 +89,31 @@ class Cohort(Estimates):
             start: The first day of the study window.
             end: The last day of the study window. Later events are censored, and an empty exit is still followed.
             unit: What numeric times count: "years", "months" or "days".
-            overlaps: What to do with overlapping spells of one id: "refuse", "merge" or "keep". With "first-event" they
+            overlaps: What to do with overlapping spells of one id: "refuse" (default), "merge" or "keep". With "first-event" they
                 are merged, and each person is followed only to their first event.
-            on_invalid: What an impossible row does: "stop" the run, or "drop" it and count it.
+            on_invalid: What an impossible row does: "stop" the run (default), or "drop" it and count it.
             rejects: A file in which to keep the impossible rows, with their reasons.
+            join: Tables with at most one row for each person, by name, with the keys of a study file's `[join.NAME]`.
+                Here and in `records`, the `path` may be a table in memory.
+            records: Tables of dated records, as in {"mi": {"path": frame, "date": "admitted"}}.
+            states: Strata that change with time, as in {"diabetic": {"ever": "diabetes"}}.
+            observed: The records whose periods people are followed in, or {"out": ..., "in": ...} for dated moves.
+            state: States from columns of the people, as in {"insulin": "started"}: true from that time on.
+            outcome: The records whose first is the event. Whoever had one before entry is left out.
+            washout: Count recurrent outcomes: each record that is more than this, such as "28d", after the one before.
+            each: A column of the outcome's records, each of whose values is an outcome of its own.
+            lookback: Start each spell this much later, unless it starts at birth.
+            index: The records at whose first follow-up, and its clock, start.
+            censor: The records at whose first follow-up ends.
             **options: How to read the source, and what resources to use: see `InputOptions`.
         """
         roles = arguments(locals(), without=("source", "options"))
-        self._study = define_study(open_source(source, options, rejects, Cohort.__init__), **roles, **options)
+        source, given = with_study_file(
+            source, {name: each for name, each in (roles | options).items() if each is not None}
+        )
+        reading = {name: each for name, each in given.items() if name not in roles}
+        people = open_source(source, reading, given.get("rejects"), Cohort.__init__)
+        self._study = linked_study(people, source, given)
         self._source = Records(self._study)
 
     def person_time(
@@ -226,6 +257,7 @@ class Cohort(Estimates):
         age: BreaksSpec | None = None,
         period: BreaksSpec | None = None,
         sample: int | None = None,
+        kind: str = "lifelines",
     ) -> Any:
         """Draw a Lexis diagram of some of the people, and return the axes. It shows individuals' dates.
 
@@ -234,13 +266,19 @@ class Cohort(Estimates):
             by: The columns whose values get a colour or a panel each.
             age, period: Breaks to draw as a grid.
             sample: How many people, by default 100. The same records give the same sample.
+            kind: "lifelines", or "timelines" for a dozen people's states, records and events, each in a row.
         """
         from survdb.analyses.life_lines import draw_life_lines, grid_lines
         from survdb.output.plots import pyplot_figure
         from survdb.output.plots.canvas import Canvas
 
         canvas = Canvas(pyplot_figure, ax)
-        draw_life_lines(self._study, canvas, by=by, grid=grid_lines(age=age, period=period), sample=sample)
+        if one_of("kind", kind, ("lifelines", "timelines")) == "timelines":
+            from survdb.analyses.time_lines import draw_time_lines
+
+            draw_time_lines(self._study, canvas, by=by, sample=sample)
+        else:
+            draw_life_lines(self._study, canvas, by=by, grid=grid_lines(age=age, period=period), sample=sample)
         return canvas.drawn
 
     def close(self) -> None:

@@ -6,6 +6,7 @@ A record is a dict with `date`, `stop` (None if it goes on) and `value`. Lengths
 import bisect
 import collections
 import datetime
+import itertools
 from fractions import Fraction
 
 from tests.day_by_day import anniversary
@@ -30,7 +31,7 @@ def covers(record, day):
 def band(breaks, is_reached):
     edges = breaks.removesuffix("+").split(",")
     passed = max((k for k, edge in enumerate(edges, 1) if is_reached(edge)), default=0)
-    return [f"<{edges[0]}", *(f"[{a},{b})" for a, b in zip(edges, edges[1:], strict=False)), f"{edges[-1]}+"][passed]
+    return [f"<{edges[0]}", *(f"[{a},{b})" for a, b in itertools.pairwise(edges)), f"{edges[-1]}+"][passed]
 
 
 def supplies(records, state):
@@ -46,7 +47,9 @@ def supplies(records, state):
 
 def level(state, records, day):
     lag = state.get("lag")
-    moved = [{**each, "own": each["date"], **{key: later(each[key], lag) for key in ("date", "stop")}} for each in records]
+    moved = [
+        {**each, "own": each["date"], **{key: later(each[key], lag) for key in ("date", "stop")}} for each in records
+    ]
     known = [each for each in moved if each["date"] <= day]
     if "ever" in state:
         return bool(known)

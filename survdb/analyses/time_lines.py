@@ -56,7 +56,10 @@ def draw_time_lines(study: Study, canvas: "Canvas", *, by: Names, sample: int | 
     spells, db = follow_up.spells, study.db
     ticks = {name: spells.clock.ticks(name) for name in ("entry", "exit")}
     person = "id" if study.id else "concat(__file, ' ', __row)"
-    db.store("sample", step("linked/sample", spells=spells.sql, person=person, size=size, strata=spells.stratum_columns, **ticks))
+    db.store(
+        "sample",
+        step("linked/sample", spells=spells.sql, person=person, size=size, strata=spells.stratum_columns, **ticks),
+    )
     found, years = db.arrow("FROM sample ORDER BY place, entry, exit"), Timeline(spells.clock, True).times
     if not len(found):
         raise nobody_left([])
@@ -71,7 +74,9 @@ def draw_time_lines(study: Study, canvas: "Canvas", *, by: Names, sample: int | 
     lanes = []
     for number, name in enumerate(names):
         levels = found[f"stratum_{number + 1}"].to_pylist()
-        lanes.append(_Lane(name, levels, _colours(levels, states[name].levels, number), records_of(states[name].records)))
+        lanes.append(
+            _Lane(name, levels, _colours(levels, states[name].levels, number), records_of(states[name].records))
+        )
     lanes = lanes or [_Lane("", [None] * len(found), {None: _UNEXPOSED}, records_of(None))]
     place, entry, exit_ = floats(found["place"]), years(floats(found["entry"])), years(floats(found["exit"]))
     outcomes, people = records_of(registers.links.outcome), int(place.max())
@@ -106,7 +111,9 @@ def _draw(ax: "Axes", lanes: Sequence[_Lane], place: Floats, entry: Floats, exit
         colours = [lane.colours[level] for level in lane.levels]
         ax.barh(place + offset, exit_ - entry, 0.88 * height, entry, color=colours, linewidth=0, gid="spells")
         people, times = lane.records
-        ax.vlines(times, people + offset + 0.1 * height, people + offset + 0.44 * height, INK, linewidth=0.6, gid="records")
+        ax.vlines(
+            times, people + offset + 0.1 * height, people + offset + 0.44 * height, INK, linewidth=0.6, gid="records"
+        )
     ax.use_sticky_edges = False
     ax.grid(axis="x", color=GRID, linewidth=0.6)
     ax.spines["left"].set_visible(False)
@@ -116,7 +123,12 @@ def _draw(ax: "Axes", lanes: Sequence[_Lane], place: Floats, entry: Floats, exit
 
 def _legend(lanes: Sequence[_Lane], outcome: str | None) -> list[tuple[Any, str]]:
     entries: list[tuple[Any, str]] = [
-        (Patch(color=colour), shortened(f"{lane.name}: {'empty' if level is None else str(level).lower() if isinstance(level, bool) else level}"))
+        (
+            Patch(color=colour),
+            shortened(
+                f"{lane.name}: {'empty' if level is None else str(level).lower() if isinstance(level, bool) else level}"
+            ),
+        )
         for lane in lanes
         for level, colour in lane.colours.items()
         if lane.name

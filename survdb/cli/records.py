@@ -34,10 +34,10 @@ def add_record_commands(app: typer.Typer) -> None:
         app,
         "simulate",
         "A synthetic register to try things on.",
-        ["survdb simulate register --people 1000000 --seed 7 -o people.parquet"],
+        ["survdb simulate register --people 1000000 --seed 7 -o people.parquet", "survdb simulate linked -o registers"],
         (*_SIZE, *RESOURCES, _OUTPUT, QUIET),
         _simulate,
-        argument=typer.Argument(metavar="KIND", help="register or cancer."),
+        argument=typer.Argument(metavar="KIND", help="register, cancer, or linked for a folder of linked tables."),
         argument_type=str,
     )
 
@@ -52,10 +52,11 @@ def _split(inputs: Sequence[str], given: Given) -> None:
     from survdb.cohort import Cohort
     from survdb.common.atomic import check_target, refuse_overwriting, replacing
     from survdb.database.connection import ROW_FORMATS
+    from survdb.engine.linked.study_file import with_study_inputs
     from survdb.readers.paths import files_among
 
     output = _output(given)
-    refuse_overwriting(files_among(inputs), output, given.get("rejects"))
+    refuse_overwriting(files_among(with_study_inputs(inputs)), output, given.get("rejects"))
     cohort = Cohort(list(inputs), **given.among(RECORD_INPUT, [PROGRESS]))
     if not given.get("strict"):
         print_remarks(cohort.split(output, **given.among(_BANDS, [_KEEP])), given)
@@ -72,4 +73,6 @@ def _split(inputs: Sequence[str], given: Given) -> None:
 def _simulate(kind: str, given: Given) -> None:
     from survdb.engine.simulate import simulate
 
-    simulate(kind, _output(given), **given.among(_SIZE, RESOURCES, [PROGRESS]))
+    simulate(
+        kind, given.get("output") if kind == "linked" else _output(given), **given.among(_SIZE, RESOURCES, [PROGRESS])
+    )

@@ -36,13 +36,14 @@ def add_table_commands(app: typer.Typer, wanted: str | None) -> None:
 
 def _run(analysis: Analysis[Any], inputs: Sequence[str], given: Given) -> None:
     from survdb.common.atomic import check_target, refuse_overwriting
+    from survdb.engine.linked.study_file import with_study_inputs
     from survdb.output import TABLE_FORMATS
     from survdb.readers.paths import files_among
     from survdb.result import Result
 
     output, plot = given.get("output"), given.get("plot")
     side_files = given.among(option for option in analysis.flags if option.is_path and option.name != "rejects")
-    refuse_overwriting(files_among([*inputs, *side_files.values()]), output, given.get("rejects"))
+    refuse_overwriting(files_among([*with_study_inputs(inputs), *side_files.values()]), output, given.get("rejects"))
     if output:
         check_target(output, TABLE_FORMATS)
     check_plot(analysis, inputs, given)

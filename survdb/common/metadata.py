@@ -3,7 +3,7 @@
 import datetime
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypedDict
 
 from survdb.errors import WARNING_PREFIX, SurvdbError, counted, is_warning
 
@@ -15,6 +15,26 @@ Edge = float | datetime.date | None
 
 class Setting(str):
     """A note whose figures are choices, such as edges, and never counts. A suppressed table keeps it whole."""
+
+
+class RecordCounts(TypedDict):
+    """What became of the rows of a linked table. The last three are among those matched and not dropped."""
+
+    read: int
+    matched: int  # by the codes and the condition
+    dropped: dict[str, int]  # impossible rows, by reason
+    unknown_people: int
+    before_birth: int
+    after_exit: int
+
+
+class Flow(TypedDict):
+    """The people of a linked study: people = followed + left out. Reasons are in the order in which they applied."""
+
+    people: int
+    left_out: dict[str, int]
+    followed: int
+    records: dict[str, RecordCounts]
 
 
 @dataclass(frozen=True)
@@ -29,17 +49,40 @@ class Accounting:
     person_years: float = 0.0
     events_off_table: float = 0
     person_years_off_table: float = 0.0
+    flow: Flow | None = None
 
     def lines(self) -> list[str]:
         lines = [f"Read {counted(self.rows_read, 'row')}; used {self.rows_used:,}."]
         lines += [f"Dropped {counted(n, 'row')}: {reason}." for reason, n in self.dropped.items()]
         lines += [f"Left out {counted(n, 'row')}: {reason}." for reason, n in self.excluded.items()]
+        if self.flow:
+            # Where each person has one row, the flow says all that those lines do.
+            lines = lines * (self.flow["people"] != self.rows_read) + _flow_lines(self.flow)
         if self.events or self.person_years:
             lines.append(
                 f"{counted(self.events, 'event')} in {self.person_years:,.2f} person-years; off the table: "
                 f"{counted(self.events_off_table, 'event')}, {_years(self.person_years_off_table)} person-years."
             )
         return lines
+
+
+def _flow_lines(flow: Flow) -> list[str]:
+    def people(count: int) -> str:
+        return "1 person" if count == 1 else f"{count:,} people"
+
+    lines = [f"The register has {people(flow['people'])}; followed {flow['followed']:,}."]
+    lines += [f"Left out {people(n)}: {reason}." for reason, n in flow["left_out"].items()]
+    for name, counts in flow["records"].items():
+        others = {
+            **{f"dropped ({reason})": n for reason, n in counts["dropped"].items()},
+            "of unknown people": counts["unknown_people"],
+            "before birth": counts["before_birth"],
+            "after exit": counts["after_exit"],
+        }
+        among = ", ".join(f"{n:,} {what}" for what, n in others.items() if n)
+        matched = f"matched {counts['matched']:,}" + (f", with {among}" if among else "")
+        lines.append(f"Records of {name}: read {counts['read']:,}; {matched}.")
+    return lines
 
 
 def _years(years: float) -> str:
@@ -111,7 +154,17 @@ class TableMetadata:
             cause=self.cause if self.cause in names else None,
         )
 
+    @property
+    def each(self) -> str | None:
+        """The stratum whose levels are different outcomes of the same people."""
+        return self.options.get("each")
+
     def refuse_adding(self, strata: Collection[str]) -> None:
+        if self.each and self.each in strata:
+            raise SurvdbError(
+                f"Each {self.each!r} is an outcome of the same people, so a total would count their time again and "
+                "again. For the first of any of them, leave out --each."
+            )
         for name in (name for name in self.same_time if name in strata):
             raise SurvdbError(
                 f"Each {name!r} has the same person-time, which a total would count twice if it is the same "

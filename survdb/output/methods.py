@@ -5,6 +5,7 @@ from typing import Any
 
 from survdb.common.metadata import TableMetadata
 from survdb.errors import counted
+from survdb.output.linked_methods import linked_sentences
 from survdb.output.wording import bands_text, file_name, joined, quoted, scale_name
 
 # How an input was read, as a table's metadata records it.
@@ -21,6 +22,7 @@ def input_sentences(metadata: TableMetadata, *, time_unit: str | None = None) ->
         yield from _intervals(options)
     elif times:
         yield from _spells(options, time_unit)
+        yield from linked_sentences(metadata)
     for prefix, whose in (("", ""), ("population_", " of the population")):
         for name, sql in options.get(f"{prefix}define", {}).items():
             yield f"The column {quoted(name)}{whose} was defined as {quoted(sql)}."
@@ -59,7 +61,11 @@ def _unit(options: Reading) -> Iterator[str]:
 
 
 def _spells(options: Reading, time_unit: str | None) -> Iterator[str]:
-    event = f", with events identified by {quoted(options['event'])}" if "event" in options else ""
+    event = (
+        f", with events identified by {quoted(options['event'])}"
+        if "event" in options and "outcome" not in options
+        else ""
+    )
     yield f"Individual records were followed from entry to exit{event}."
     if "entry_date" in options:
         yield f"Follow-up began on {options['entry_date']}, or at birth if that was later."
@@ -72,7 +78,9 @@ def _spells(options: Reading, time_unit: str | None) -> Iterator[str]:
         yield f"Any date known only to its month or year was set to the {day} of that."
     if "latest_year" in options:
         yield f"Any two-digit year was taken to be {options['latest_year']} or earlier."
-    if "event_date" in options:
+    if "outcome" in options and (own := options.get("event_date") or options.get("event")):
+        yield f"The people's own event, {quoted(own)}, ended follow-up."
+    elif "event_date" in options:
         yield f"The time of an event was taken from {quoted(options['event_date'])}, and ended follow-up."
     if "start" in options and "end" in options:
         yield f"Follow-up was restricted to the window from {options['start']} to {options['end']}."

@@ -19,6 +19,7 @@ QUERIES = dict(re.findall(r"^#+ ([^\n]+)\n(?:(?!^#|^```).)*^```sql\n(.*?)^```", 
 def folder(simulated, tmp_path_factory):
     folder = tmp_path_factory.mktemp("cookbook")
     shutil.copytree(simulated, folder, dirs_exist_ok=True)
+    survdb.simulate("linked", folder / "registers", people=2000)
     (folder / "survdb.toml").write_text(re.search(r"```toml\n(.*?)```", PAGES["cookbook"], re.S)[1])
     run_job(folder / "survdb.toml")
     return folder

@@ -31,8 +31,10 @@ def expectations(people, women):
     """A query for each macro, and its answer by hand."""
     deaths = women + 20
     # One person is followed for ten days, and has a record that covers two days from the fifth.
-    linked = """WITH s AS (SELECT 1 AS id, DATE '2000-01-01' AS entry, entry + 10 AS exit, entry - 1 AS birth, 0 AS event),
-        r AS (SELECT 1 AS id, DATE '2000-01-05' AS date, date + 2 AS stop) SELECT count(*), max(exit - entry) FROM survdb_"""
+    linked = """
+        WITH s AS (SELECT 1 AS id, DATE '2000-01-01' AS entry, entry + 10 AS exit, 0 AS event),
+        r AS (SELECT 1 AS id, DATE '2000-01-05' AS date, date + 2 AS stop)
+        SELECT count(*), max(exit - entry) FROM survdb_"""
     steps = {
         **{f"{name}('s', 'r')": [1, 4] for name in ("outcome", "censor")},
         **{f"{name}('s', 'r', '0+')": [2, 6] for name in ("total", "accrued", "since")},
@@ -42,7 +44,7 @@ def expectations(people, women):
         "recurrent('s', 'r', '1d')": [2, 5],
         "index('s', 'r')": [1, 6],
         "observed('s', 'r')": [1, 2],
-        "lookback('s', '3d')": [1, 7],
+        "lookback('s', '3d', birth := NULL)": [1, 7],
     }
     return {
         **{linked + call: answer for call, answer in steps.items()},

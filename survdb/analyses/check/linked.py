@@ -12,7 +12,9 @@ from survdb.engine.spells.study import Study
 from survdb.errors import SurvdbError
 
 
-def linked_findings(study: Study, people: Spells, finding: Callable[[Failure], Any]) -> tuple[dict[str, Any], list[str]]:
+def linked_findings(
+    study: Study, people: Spells, finding: Callable[[Failure], Any]
+) -> tuple[dict[str, Any], list[str]]:
     """The report's `records` and `flow`, and the notes on them. Every table is read, whether or not a run needs it."""
     registers, notes, found = registers_of(study), [], {}
     for name in registers.tables:

@@ -129,7 +129,13 @@ class Links:
     @property
     def records(self) -> list[str]:
         """All the records that it uses."""
-        named = (*self.observed, self.outcome, self.index, self.censor, *(each.records for each in self.states.values()))
+        named = (
+            *self.observed,
+            self.outcome,
+            self.index,
+            self.censor,
+            *(each.records for each in self.states.values()),
+        )
         return [name for name in dict.fromkeys(named) if name]
 
     @property
@@ -157,7 +163,9 @@ class Links:
                 "to events than others; `rates --cluster` gives limits that allow for that."
             )
         if self.outcome and self.outcome == self.index:
-            notes.append(warning(f"--index and --outcome are both {self.index}, so the index record is itself an event."))
+            notes.append(
+                warning(f"--index and --outcome are both {self.index}, so the index record is itself an event.")
+            )
         spans = {"--washout": self.washout} | {f"The grace of {name}": each.grace for name, each in self.states.items()}
         for label, span in spans.items():
             if span and span.text.isdecimal() and span.point.years >= _DOUBTFUL_YEARS:
@@ -223,10 +231,14 @@ def joined_tables(given: Sections, people_source: Any) -> dict[str, LinkedTable]
 
 
 def record_tables(given: Sections, people_source: Any) -> dict[str, LinkedTable]:
-    return {name: _records(f"[records.{name}]", keys, people_source) for name, keys in _tables(given, "records").items()}
+    return {
+        name: _records(f"[records.{name}]", keys, people_source) for name, keys in _tables(given, "records").items()
+    }
 
 
-def _states(given: Sections, from_columns: Mapping[str, str | None], records: Mapping[str, LinkedTable]) -> dict[str, State]:
+def _states(
+    given: Sections, from_columns: Mapping[str, str | None], records: Mapping[str, LinkedTable]
+) -> dict[str, State]:
     states = {name: _state(name, keys, records) for name, keys in _sections(given, "states").items()}
     for name, column in from_columns.items():
         if column and name in states:
@@ -267,7 +279,9 @@ def _sections(given: Sections, kind: str) -> Mapping[str, Any]:
 
 def _tables(given: Sections, kind: str) -> dict[str, Mapping[str, Any]]:
     """A source alone stands for a table with no other keys."""
-    return {name: keys if isinstance(keys, Mapping) else {"path": keys} for name, keys in _sections(given, kind).items()}
+    return {
+        name: keys if isinstance(keys, Mapping) else {"path": keys} for name, keys in _sections(given, kind).items()
+    }
 
 
 def _table(title: str, keys: Mapping[str, Any], people_source: Any, own_keys: Iterable[str], **own: Any) -> LinkedTable:
@@ -363,7 +377,9 @@ def _breaks(given: Any, title: str, kind: str) -> tuple[Span, ...]:
     if kind == "since" and breaks.points[-1].years > 200:
         raise SurvdbError(f"{title}: the breaks of `since` are years, and go past 200. Mark days with d, as in 365d.")
     if text and ":" not in text:
-        return tuple(Span("".join(word.lower().split()), at) for word, at in zip(text.split(","), breaks.points, strict=True))
+        return tuple(
+            Span("".join(word.lower().split()), at) for word, at in zip(text.split(","), breaks.points, strict=True)
+        )
     return tuple(Span(_text(point, in_months="m" in text), point) for point in breaks.points)
 
 

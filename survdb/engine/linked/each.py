@@ -97,7 +97,10 @@ def tabulate_each(
 def _find_outcomes(study: Study, column: str, batches: Sequence[str]) -> list[str]:
     """Fill the table `outcomes`, and return the notes on them."""
     db = study.db
-    db.store("outcomes", " UNION ALL ".join(f"SELECT value AS outcome, count(*) AS n FROM ({sql}) GROUP BY 1" for sql in batches))
+    db.store(
+        "outcomes",
+        " UNION ALL ".join(f"SELECT value AS outcome, count(*) AS n FROM ({sql}) GROUP BY 1" for sql in batches),
+    )
     counts = dict(db.rows("FROM outcomes"))
     db.run("DELETE FROM outcomes WHERE outcome IS NULL")
     empty = counts.pop(None, 0)

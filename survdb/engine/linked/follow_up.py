@@ -163,7 +163,9 @@ class FollowUp:
                 records = self.records[str(state.records)]
                 records.one_value_a_day(str(state.value)).enforce("stop", title=records.title)
             raise
-        return f"SELECT * FROM read_parquet({literal(glob.escape(str(self._folder)) + '/*')}, hive_partitioning = false)"
+        return (
+            f"SELECT * FROM read_parquet({literal(glob.escape(str(self._folder)) + '/*')}, hive_partitioning = false)"
+        )
 
     @cached_property
     def spells(self) -> Spells:
@@ -351,7 +353,10 @@ class FollowUp:
                 f"SELECT id, date, {way} AS way FROM ({self.records[name].batches(batches)[batch]})"
                 for name, way in self._links.moves.items()
             ]
-            values |= {"moves": True, "records": step("linked/steps/moves", **values | {"moves": " UNION ALL ".join(ways)})}
+            values |= {
+                "moves": True,
+                "records": step("linked/steps/moves", **values | {"moves": " UNION ALL ".join(ways)}),
+            }
         return step(f"linked/steps/{each.name}", **values | each.values, spells=spells)
 
     @property

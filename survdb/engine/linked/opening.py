@@ -26,11 +26,15 @@ LINK_KEYS = (
 )
 
 
-def with_study_file(source: Any, given: Mapping[str, Any], other_keys: Iterable[str] = ()) -> tuple[Any, dict[str, Any]]:
+def with_study_file(
+    source: Any, given: Mapping[str, Any], other_keys: Iterable[str] = ()
+) -> tuple[Any, dict[str, Any]]:
     """The people's source and all the options. They are as given, unless the source is a study file."""
     if not (path := study_file_among(source)):
         return source, dict(given)
-    roles = [each.name for each in inspect.signature(define_study).parameters.values() if each.kind is each.KEYWORD_ONLY]
+    roles = [
+        each.name for each in inspect.signature(define_study).parameters.values() if each.kind is each.KEYWORD_ONLY
+    ]
     return with_options(path, given, [*roles, *LINK_KEYS, *InputOptions.__annotations__, *other_keys])
 
 

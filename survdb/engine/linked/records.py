@@ -107,7 +107,9 @@ class Records:
         if (key, count) not in self._batches:
             stop = ["stop"] * bool(self._table.table.end)
             columns = ", ".join(["id", "date", *stop, *map(self._value_column, self._values)])
-            self._batches[key, count] = in_batches(self._db, f"SELECT {columns} FROM ({self._used}) AS used", key, count)
+            self._batches[key, count] = in_batches(
+                self._db, f"SELECT {columns} FROM ({self._used}) AS used", key, count
+            )
         stop_sql = "stop" if self._table.table.end else "date"
         return [
             f"SELECT id, date, {stop_sql} AS stop, {column} AS value FROM ({each}) AS used"

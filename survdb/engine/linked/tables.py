@@ -86,8 +86,8 @@ class OpenTable:
         raise SurvdbError(
             f"The ids are of different types: {self.id!r} of {self.title} ({self._source_name}) holds {own_kind}, and "
             f"{self._people_id!r} of the people holds {people_kind}. Name the right column with `id`, or convert it "
-            f"with `define`, as in define = {{ {self.id} = \"CAST({self.id} AS "
-            f"{'VARCHAR' if people_kind == 'text' else 'BIGINT'})\" }}."
+            f'with `define`, as in define = {{ {self.id} = "CAST({self.id} AS '
+            f'{"VARCHAR" if people_kind == "text" else "BIGINT"})" }}.'
         )
 
     def id_warnings(self, records: str, people: str, rows: int, unknown: int) -> list[str]:
@@ -135,7 +135,9 @@ class JoinedTable(OpenTable):
         codes = [name for name in map(missing_column, columns) if name in db.types(rows.sql)]
         carried = {quote(name): quote(name) for name in (*columns, *codes)}
         carried |= dict(zip(faults.values(), rows.faults.values(), strict=True))
-        joined = f"SELECT {own_id} AS __id, {', '.join(f'({sql}) AS {name}' for name, sql in carried.items())} {selected}"
+        joined = (
+            f"SELECT {own_id} AS __id, {', '.join(f'({sql}) AS {name}' for name, sql in carried.items())} {selected}"
+        )
         return Rows(
             step("linked/joined", people=people.sql, joined=joined, columns=[{"name": name} for name in carried]),
             {**people.faults, **faults},
@@ -147,7 +149,9 @@ class JoinedTable(OpenTable):
 
     def _check(self, rows: Rows, own_ids: str, people: str) -> list[str]:
         place = "row_number() OVER (PARTITION BY given_id ORDER BY __file, __row)"
-        advice = "A joined table has one row for each person. Choose it with `where`, or list the table under [records]."
+        advice = (
+            "A joined table has one row for each person. Choose it with `where`, or list the table under [records]."
+        )
         once = Check("a second row for the same person", "given_id IS NULL OR place = 1", Outcome.MISREAD, advice)
         numbered = f"SELECT *, {place} AS place FROM ({own_ids}) AS input"
         RowValidator(self.extract, rows, numbered, [once]).enforce("stop", title=self.title)

@@ -47,7 +47,9 @@ def _foresees(spells: Spells, stratum: str, column: str) -> bool:
     except SurvdbError:
         return False
     # Numbers do not say whether they are times, unless they are calendar years like the entry.
-    years = not clock.dated and f"BETWEEN {clock.time(str(dates.EARLIEST.year))} AND {clock.time(str(dates.LATEST.year))}"
+    years = (
+        not clock.dated and f"BETWEEN {clock.time(str(dates.EARLIEST.year))} AND {clock.time(str(dates.LATEST.year))}"
+    )
     sql = step("spells/foreseen", actual=actual, blanked=blanked, time=clock.time("kept_1"), years=years)
     return bool(study.db.value(sql))
 

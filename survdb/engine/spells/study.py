@@ -68,7 +68,9 @@ class Study:
 
     @property
     def columns(self) -> list[str]:
-        return list(dict.fromkeys([*columns_with(self.extract, self.define), *(self.links.states if self.links else ())]))
+        return list(
+            dict.fromkeys([*columns_with(self.extract, self.define), *(self.links.states if self.links else ())])
+        )
 
     @property
     def merges(self) -> bool:

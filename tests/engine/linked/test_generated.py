@@ -164,7 +164,9 @@ def totals(found):
 
 @pytest.mark.parametrize("name", MACROS)
 def test_the_macros_give_the_states_of_each_day(analyst, name):
-    rows = analyst.sql(f"SELECT state, sum(event), sum(exit - entry) FROM survdb_{MACROS[name]} GROUP BY ALL").fetchall()
+    rows = analyst.sql(
+        f"SELECT state, sum(event), sum(exit - entry) FROM survdb_{MACROS[name]} GROUP BY ALL"
+    ).fetchall()
     found = {(state,): figures for state, *figures in rows if any(figures)}
     assert found == totals(by_day(*register(400, several=True), {}, [name]))
 
