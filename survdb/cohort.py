@@ -89,8 +89,8 @@ class Cohort(Estimates):
             start: The first day of the study window.
             end: The last day of the study window. Later events are censored, and an empty exit is still followed.
             unit: What numeric times count: "years", "months" or "days".
-            overlaps: What to do with overlapping spells of one id: "refuse" (default), "merge" or "keep". With "first-event" they
-                are merged, and each person is followed only to their first event.
+            overlaps: What to do with overlapping spells of one id: "refuse" (default), "merge" or "keep".
+                With "first-event" they are merged, and each person is followed only to their first event.
             on_invalid: What an impossible row does: "stop" the run (default), or "drop" it and count it.
             rejects: A file in which to keep the impossible rows, with their reasons.
             join: Tables with at most one row for each person, by name, with the keys of a study file's `[join.NAME]`.

@@ -19,10 +19,10 @@ if TYPE_CHECKING:
 
 PLOT = (
     Option("plot", "FILE", "Draw the result to .png, .svg or .pdf."),
-    Option("plot_kind", "KIND", "Another picture than the usual one, such as period, lexis, cumhaz or lifelines."),
-    Option("plot_sample", "N", "How many people --plot-kind lifelines shows. Default: 100.", int),
+    Option("plot_kind", "KIND", "Another picture than the usual one, such as period, lexis, lifelines or timelines."),
+    Option("plot_sample", "N", "How many people lifelines (default: 100) or timelines (12) show.", int),
 )
-_LIFE_LINES = "lifelines"
+_LIFE_LINES, _TIME_LINES = _OF_PEOPLE = "lifelines", "timelines"
 
 
 def check_plot(analysis: Analysis[Any], inputs: Sequence[str], given: Given) -> None:
@@ -33,11 +33,11 @@ def check_plot(analysis: Analysis[Any], inputs: Sequence[str], given: Given) -> 
             raise SurvdbError("Name the picture's file with --plot, as in --plot figure.png.")
         return
     check_target(given["plot"], PLOT_FORMATS, "--plot")
-    if "plot_sample" in given and kind != _LIFE_LINES:
-        raise SurvdbError("--plot-sample goes with --plot-kind lifelines.")
-    if kind == _LIFE_LINES and "suppress" in given:
+    if "plot_sample" in given and kind not in _OF_PEOPLE:
+        raise SurvdbError("--plot-sample goes with --plot-kind lifelines or timelines.")
+    if kind in _OF_PEOPLE and "suppress" in given:
         raise SurvdbError("Life lines show individuals, which --suppress is there to prevent. Leave one out.")
-    if kind != _LIFE_LINES and kind not in analysis.pictures_of_records:
+    if kind not in _OF_PEOPLE and kind not in analysis.pictures_of_records:
         _check_kind(analysis, inputs, given)
     elif "-" in inputs:
         raise SurvdbError(f"--plot-kind {kind} reads the input again, so it cannot be a pipe. Save it to a file.")
@@ -57,13 +57,18 @@ def figure_of_command(analysis: Analysis[Any], inputs: Sequence[str], given: Giv
 
     kind = given.get("plot_kind")
     source = Files(inputs, Given({name: value for name, value in given.items() if name != "rejects"}))
-    if kind == _LIFE_LINES:
+    if kind in _OF_PEOPLE:
         if source.is_counts:
             raise SurvdbError(
                 "Life lines need individual records, and the input is a table of counts. Try lexis instead."
             )
         canvas, grid = Canvas(Figure), table.metadata.edges
-        draw_life_lines(source.study, canvas, by=given.get("by"), grid=grid, sample=given.get("plot_sample"))
+        if kind == _TIME_LINES:
+            from survdb.analyses.time_lines import draw_time_lines
+
+            draw_time_lines(source.study, canvas, by=table.metadata.strata, sample=given.get("plot_sample"))
+        else:
+            draw_life_lines(source.study, canvas, by=given.get("by"), grid=grid, sample=given.get("plot_sample"))
         return canvas.figure
     if kind and kind in analysis.pictures_of_records:
         return analysis.pictures_of_records[kind](source, options_among(analysis, given), table)
@@ -93,7 +98,7 @@ def paint(table: Table, canvas: "Canvas", kind: str | None) -> None:
     if not len(table.arrow):
         raise SurvdbError("The result has no rows, so there is nothing to draw.")
     kinds = analysis.pictures(TableView(*table, over=canvas.measure_drawn).without_repeats(), options)
-    if kind == _LIFE_LINES:
+    if kind in _OF_PEOPLE:
         raise SurvdbError("Life lines show individuals, whom a table does not hold. Use --plot-kind or Cohort.plot.")
     if kind is not None and kind not in kinds:
         raise _unknown_kind(kind, list(kinds))
@@ -110,7 +115,7 @@ def _check_kind(analysis: Analysis[Any], inputs: Sequence[str], given: Given) ->
 
         # A table of counts has scales of its own, which only reading it will tell. That is quick.
         if not Files(inputs, given).is_counts:
-            raise _unknown_kind(kind, [*names, _LIFE_LINES])
+            raise _unknown_kind(kind, [*names, *_OF_PEOPLE])
 
 
 def _refuse_tests(analysis: Analysis[Any], options: Any) -> None:

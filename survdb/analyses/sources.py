@@ -22,10 +22,12 @@ from survdb.analyses.options import USUAL_SCALES, Cells
 from survdb.common.metadata import Table
 from survdb.common.names import as_list, as_pairs, find_column, find_columns, match_column
 from survdb.common.options import Given, Option
+from survdb.engine.linked.each import tabulate_each
+from survdb.engine.linked.follow_up import registers_of
+from survdb.engine.linked.opening import LINK_KEYS, linked_study, with_study_file
 from survdb.engine.opening import open_source
 from survdb.engine.person_time.scales import choose_scales
 from survdb.engine.person_time.tabulate import tabulate
-from survdb.engine.spells.roles import define_study
 from survdb.engine.spells.study import Study, columns_with
 from survdb.errors import SurvdbError, listing
 from survdb.readers.extract import Extract
@@ -137,7 +139,9 @@ class Files(Source):
     """The inputs of a command or of a job's table, with the options that were given. They are opened when needed."""
 
     def __init__(self, inputs: Sequence[str], given: Given) -> None:
-        self.inputs, self.given = inputs, given
+        source, options = with_study_file(inputs, given, [option.name for option in COUNTS])
+        self.inputs, self.given = as_list(source), Given(options)
+        self.links = {key: options[key] for key in LINK_KEYS if key in options}
 
     @cached_property
     def extract(self) -> Extract:
@@ -145,18 +149,23 @@ class Files(Source):
 
     @cached_property
     def columns(self) -> list[str]:
+        if self.links:
+            return self.study.columns
         return columns_with(self.extract, as_pairs(self.given.get("define"), "--define", "NAME=SQL"))
 
     @cached_property
     def is_counts(self) -> bool:
         """By the user's options, or else by the columns."""
+        if self.links and self.given.among(COUNTS):
+            raise SurvdbError(f"A table of counts has no people to link, so it cannot take {listing(self.links)}.")
         if self.given.among(COUNTS) or self.extract.facts.get("format") == HMD_FORMAT:
             return True
         return self.has_columns("events", "person_years") and not self.given.keys() & _SPELL_COLUMNS
 
     @cached_property
     def study(self) -> Study:
-        return define_study(self.extract, **self.given.among(SPELLS, HISTORY, SELECTION, BANDS, READING))
+        roles = self.given.among(SPELLS, HISTORY, SELECTION, BANDS, READING)
+        return linked_study(self.extract, self.inputs, roles | self.links)
 
     @property
     def own_scales(self) -> list[str]:
@@ -169,7 +178,7 @@ class Files(Source):
 
     def has_columns(self, *names: str) -> bool:
         """Whether the input has these columns, and the user has not said that it holds spells."""
-        names_spells = self.given.keys() & {"birth", "exit", "event", "event_date"}
+        names_spells = self.links or self.given.keys() & {"birth", "exit", "event", "event_date"}
         return not names_spells and all(match_column(name, self.columns) for name in names)
 
     def refuse_options(self, options: Iterable[Option], *, but: Iterable[Option], kind: str) -> None:
@@ -194,7 +203,7 @@ class Files(Source):
 
 
 def tabulate_records(study: Study, cells: Cells) -> Table:
-    table, metadata = tabulate(
+    table, metadata = (tabulate_each if registers_of(study).links.each else tabulate)(
         study,
         choose_scales(study, cells.age, cells.period, cells.followup, cells.scale),
         by=find_columns(cells.by, study.columns, "--by"),

@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from survdb.common.arrays import Floats, floats
-from survdb.common.names import Names, find_columns
+from survdb.common.names import Names, as_list, find_columns
 from survdb.database.templates import step
 from survdb.engine.linked.follow_up import FollowUp, registers_of
 from survdb.engine.risk_sets.tally import nobody_left
@@ -51,7 +51,9 @@ def draw_time_lines(study: Study, canvas: "Canvas", *, by: Names, sample: int | 
     if registers.links.each:
         raise SurvdbError("Time lines show one outcome. Leave out --each.")
     states = registers.links.states
-    names = [name for name in find_columns(by, study.columns, "--by") if name in states] or list(states)
+    names = [name for name in find_columns(by, [*study.columns, *as_list(by)], "--by") if name in states] or list(
+        states
+    )
     follow_up = FollowUp(registers, study, by=names)
     spells, db = follow_up.spells, study.db
     ticks = {name: spells.clock.ticks(name) for name in ("entry", "exit")}

@@ -57,7 +57,8 @@ class Accounting:
         lines += [f"Left out {counted(n, 'row')}: {reason}." for reason, n in self.excluded.items()]
         if self.flow:
             # Where each person has one row, the flow says all that those lines do.
-            lines = lines * (self.flow["people"] != self.rows_read) + _flow_lines(self.flow)
+            lines = lines * (self.flow["people"] != self.rows_read) + people_lines(self.flow)
+            lines += [f"Records of {name}: {record_line(each)}" for name, each in self.flow["records"].items()]
         if self.events or self.person_years:
             lines.append(
                 f"{counted(self.events, 'event')} in {self.person_years:,.2f} person-years; off the table: "
@@ -66,23 +67,23 @@ class Accounting:
         return lines
 
 
-def _flow_lines(flow: Flow) -> list[str]:
+def people_lines(flow: Flow) -> list[str]:
     def people(count: int) -> str:
         return "1 person" if count == 1 else f"{count:,} people"
 
     lines = [f"The register has {people(flow['people'])}; followed {flow['followed']:,}."]
-    lines += [f"Left out {people(n)}: {reason}." for reason, n in flow["left_out"].items()]
-    for name, counts in flow["records"].items():
-        others = {
-            **{f"dropped ({reason})": n for reason, n in counts["dropped"].items()},
-            "of unknown people": counts["unknown_people"],
-            "before birth": counts["before_birth"],
-            "after exit": counts["after_exit"],
-        }
-        among = ", ".join(f"{n:,} {what}" for what, n in others.items() if n)
-        matched = f"matched {counts['matched']:,}" + (f", with {among}" if among else "")
-        lines.append(f"Records of {name}: read {counts['read']:,}; {matched}.")
-    return lines
+    return lines + [f"Left out {people(n)}: {reason}." for reason, n in flow["left_out"].items()]
+
+
+def record_line(counts: RecordCounts) -> str:
+    others = {
+        **{f"dropped ({reason})": n for reason, n in counts["dropped"].items()},
+        "of unknown people": counts["unknown_people"],
+        "before birth": counts["before_birth"],
+        "after exit": counts["after_exit"],
+    }
+    among = ", ".join(f"{n:,} {what}" for what, n in others.items() if n)
+    return f"{counts['read']:,} read, {counts['matched']:,} matched{f', of which {among}' if among else ''}."
 
 
 def _years(years: float) -> str:

@@ -7,11 +7,13 @@ from dataclasses import replace
 from typing import Any
 
 from survdb.analyses.check.heaping import find_heaps
+from survdb.analyses.check.linked import linked_findings
 from survdb.analyses.check.report import CheckReport
 from survdb.analyses.input_options import HISTORY, SELECTION, SPELLS
 from survdb.analyses.sources import Files
 from survdb.common.names import match_column
 from survdb.database.templates import literal, quote, step
+from survdb.engine.linked.follow_up import registers_of
 from survdb.engine.row_validator import Failure
 from survdb.engine.spells.checks import UNKNOWN_EVENT, Check
 from survdb.engine.spells.overlaps import has_repeated_ids, overlapping_sql
@@ -31,7 +33,9 @@ _NO_EVENT = "__no_event"
 def check(study: Study) -> CheckReport:
     """How each column was read, the impossible rows, and what is possible but doubtful. Bad rows do not stop it."""
     study.extract.require_local("check")
-    notes = []
+    notes, whole = [], study
+    if study.links:
+        study = replace(registers_of(study).people(study), start=study.start)
     if not study.event and not study.event_date:
         notes.append("No column says who had the event, so events were not checked. Name it with --event.")
         spells = raw_spells(
@@ -47,6 +51,10 @@ def check(study: Study) -> CheckReport:
     usable, events, doubts = _doubts(spells)
     if not study.id:
         notes.append("With no --id, duplicate and overlapping spells were not looked for.")
+    linked: dict[str, Any] = {}
+    if whole.links:
+        linked, linked_notes = linked_findings(whole, spells, lambda failure: _finding(failure, study))
+        notes += linked_notes
     return CheckReport(
         {
             "input": dict(study.extract.facts),
@@ -62,6 +70,7 @@ def check(study: Study) -> CheckReport:
             "impossible": [_finding(each, study) for each in impossible],
             "doubtful": [_finding(each, study) for each in doubts],
             "heaping": _heaping(spells) if spells.clock.dated else [],
+            **linked,
             "notes": [*spells.notes, *notes],
         }
     )
@@ -71,7 +80,7 @@ def check_files(files: Files) -> CheckReport:
     """A first look at a file needs no options: without them, and without a column `exit`, it shows the columns."""
     extract = files.extract
     has_spells = match_column("exit", extract.columns) or looks_like_history(extract.columns)
-    if has_spells or files.given.among(SPELLS, HISTORY, SELECTION):
+    if has_spells or files.links or files.given.among(SPELLS, HISTORY, SELECTION):
         return check(files.study)
     return check_columns(extract, "Rows were not checked. Name their columns with --entry, --exit and --event.")
 

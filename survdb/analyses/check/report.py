@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from survdb.common.atomic import PathLike, check_target, replacing
+from survdb.common.metadata import people_lines, record_line
 from survdb.engine.row_validator import Failure
 from survdb.engine.spells.checks import Check
 from survdb.errors import counted, listing
@@ -59,6 +60,12 @@ class CheckReport:
                 for each in found["heaping"]
             ]
             yield from _section("Heaped dates", heaps)
+        for name, records in found.get("records", {}).items():
+            yield from _section(
+                f"Records of {name}", [record_line(records), *map(_finding_line, records["impossible"])]
+            )
+        if found.get("flow"):
+            yield from _section("People", people_lines(found["flow"]))
         if found["notes"]:
             yield from _section("Notes", found["notes"])
 
