@@ -5,7 +5,7 @@ from typing import Any
 
 from typer.core import TyperCommand, TyperOption
 
-from survdb.analyses.input_options import COUNTS, HISTORY, READING, RESOURCES, SELECTION, SPELLS
+from survdb.analyses.input_options import COUNTS, HISTORY, LINKED, READING, RESOURCES, SELECTION, SPELLS
 from survdb.analyses.options import Cells, ReferenceOptions
 from survdb.common.options import Option, declared
 
@@ -21,6 +21,7 @@ GROUPS = {
     "Strata and bands": _names(declared(Cells)),
     "Reference rates": _names(declared(ReferenceOptions)),
     "Individual records": _names((*SPELLS, *HISTORY)),
+    "Linked registers": _names(LINKED),
     "Rows": _names(SELECTION),
     "Tables of counts": _names(COUNTS),
     "Reading files": _names(READING),
@@ -30,7 +31,7 @@ GROUPS = {
 }
 _EVERYDAY = {
     *("by", "age", "period", "followup", "reference_rates"),
-    *("birth", "entry", "exit", "event", "event_date", "id", "start", "end", "define", "where"),
+    *("birth", "entry", "exit", "event", "event_date", "id", "start", "end", "define", "where", "outcome"),
     *("events", "person_years", "population", "population_file"),
     *("suppress", "output", "columns", "plot"),
 }
