@@ -1,3 +1,4 @@
+SET VARIABLE cells_without_totals = cells_with([CAST(exposure AS VARCHAR)] || names_in(adjust));
 SET VARIABLE adjust = for_each(adjust, '{0}, ');
 SET VARIABLE reference = as_text(reference);
 SET VARIABLE shown_by = strata_out("by", 'events|person_years|rate|(ratio|difference)(_lower|_upper)?|z|p_value');

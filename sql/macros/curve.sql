@@ -1,4 +1,10 @@
 SET VARIABLE spell_columns = spell_columns(time_scale = 'age');
+SET VARIABLE spell_table = spells_with(time_scale = 'age', names_in("by"));
+SET VARIABLE joins_spells = id IS NOT NULL AND (time_scale = 'age' OR origin IS NOT NULL);
+-- A curve has no bands, and its study window holds both its ends.
+SET VARIABLE closed_right = FALSE;
+SET VARIABLE excludes_start = FALSE;
+SET VARIABLE stop = window_ticks("end");
 SET VARIABLE largest_number = CASE WHEN entry IS NULL THEN 1000000 ELSE 3000 END;
 SET VARIABLE given = as_text(given);
 SET VARIABLE time_scale = one_of('time_scale', time_scale, ['followup', 'age']);
@@ -8,16 +14,24 @@ SET VARIABLE shown_by = strata_out("by", 'time|at_risk|events|censored|entered|(
 -- In: a spell. Out: Kaplan–Meier survival and the Nelson–Aalen cumulative hazard, at each distinct time or `at` some.
 CREATE OR REPLACE MACRO survdb_curve(
     spells, "by" := NULL, time_scale := 'followup', "at" := NULL, given := NULL,
-    birth := 'birth', entry := 'entry', exit := 'exit', event := 'event', origin := NULL, id := NULL,
-    level := 0.95, ci := 'log-log'
+    birth := 'birth', entry := 'entry', exit := 'exit', event := NULL, origin := NULL, id := NULL,
+    level := 0.95, ci := 'log-log',
+    event_date := NULL, start := NULL, "end" := NULL
 ) AS TABLE
 WITH survdb_input AS NOT MATERIALIZED (
-    SELECT {read_by} {spell_columns} FROM query_table({spells_name}) AS survdb_row
+    SELECT {read_by} {spell_columns} FROM {spell_table} AS survdb_row
 ),
-spells AS NOT MATERIALIZED (spell_ticks()),
+records AS NOT MATERIALIZED (spell_records()),
+spells AS NOT MATERIALIZED (FROM records WHERE is_in_window),
 overlapping AS (overlapping_spells()),
 extent AS MATERIALIZED (checked_extent({largest_number})),
 confidence AS MATERIALIZED (confidence()),
+timed AS NOT MATERIALIZED (SELECT *, CASE {time_scale} WHEN 'age' THEN birth ELSE origin END AS zero FROM spells),
+unbroken AS NOT MATERIALIZED (unbroken_spells(timed)),
+stretches AS NOT MATERIALIZED (
+    {?joins_spells} FROM unbroken
+    {!joins_spells} FROM timed
+),
 clock AS MATERIALIZED (
     -- Five years are 1826.25 days and dates end at 1826, so a curve on dates is known for a little longer.
     SELECT CASE WHEN dated THEN 1e-9 ELSE years_in(tie_ticks()) END AS tolerance,
@@ -25,7 +39,7 @@ clock AS MATERIALIZED (
     FROM extent
 ), sets AS MATERIALIZED (
     SELECT sets.*
-    FROM risk_sets(CASE {time_scale} WHEN 'age' THEN birth ELSE origin END) AS sets, clock
+    FROM risk_sets() AS sets, clock
     WHERE events + censored + entered > 0 AND coalesce(time > condition + tolerance, time >= 0)
 ), wanted AS (
     SELECT DISTINCT {by} TRUE AS is_wanted, CASE
@@ -73,11 +87,11 @@ WINDOW in_turn AS (PARTITION BY {by} slack ORDER BY time)
 ORDER BY {order_by} time;
 
 -- In: a spell. Out: a stratum and a time at which someone enters or leaves, with those at risk: entry < time <= exit.
-CREATE OR REPLACE MACRO risk_sets(zero) AS TABLE
+CREATE OR REPLACE MACRO risk_sets() AS TABLE
 WITH tally AS MATERIALIZED (
     SELECT {by} coalesce(exit_time, entry_time) AS ticks, exit_time IS NULL AS is_entry,
         count(*) AS n, sum(event) AS events, sum(instant) AS instants, sum(instant * event) AS instant_events
-    FROM (SELECT *, entry - zero AS entry_time, exit - zero AS exit_time, CAST(exit - entry <= widest_tie() AS INTEGER) AS instant FROM spells)
+    FROM (SELECT *, entry - zero AS entry_time, exit - zero AS exit_time, CAST(exit - entry <= widest_tie() AS INTEGER) AS instant FROM stretches)
     GROUP BY {by} GROUPING SETS ((entry_time), (exit_time))
 ), runs AS (
     -- Numbers that differ only by rounding are one time.

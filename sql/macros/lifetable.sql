@@ -11,13 +11,15 @@ END);
 -- In: a spell. Out: a band of follow-up or age, with survival to its end: actuarial, or from the band's rate.
 CREATE OR REPLACE MACRO survdb_lifetable(
     spells, "by" := NULL, followup := NULL, age := NULL, method := 'actuarial',
-    birth := 'birth', entry := 'entry', exit := 'exit', event := 'event', origin := NULL, id := NULL,
-    closed := 'left', year := 'calendar', per := 1000, level := 0.95, ci := 'log-log'
+    birth := 'birth', entry := 'entry', exit := 'exit', event := NULL, origin := NULL, id := NULL,
+    closed := 'left', year := 'calendar', per := 1000, level := 0.95, ci := 'log-log',
+    event_date := NULL, start := NULL, "end" := NULL
 ) AS TABLE
 WITH survdb_input AS NOT MATERIALIZED (
-    SELECT {read_by} {spell_columns} FROM query_table({spells_name}) AS survdb_row
+    SELECT {read_by} {spell_columns} FROM {spell_table} AS survdb_row
 ),
-spells AS NOT MATERIALIZED (spell_ticks()),
+records AS NOT MATERIALIZED (spell_records()),
+spells AS NOT MATERIALIZED (FROM records WHERE is_in_window),
 overlapping AS (overlapping_spells()),
 extent AS MATERIALIZED (checked_extent(3000)),
 confidence AS MATERIALIZED (confidence()),
@@ -26,7 +28,7 @@ own AS MATERIALIZED (scale_lists({main_scale})),
 periods AS MATERIALIZED (scale_lists('period')),
 calendar AS MATERIALIZED (calendar_days()),
 pieces AS NOT MATERIALIZED (SELECT *, CASE WHEN has_birth THEN birth ELSE origin END AS zero, 0 AS piece_band FROM spells),
-unbroken AS NOT MATERIALIZED (unbroken_spells()),
+unbroken AS NOT MATERIALIZED (unbroken_spells(pieces)),
 stretches AS NOT MATERIALIZED (
     {?joins_spells} FROM unbroken
     {!joins_spells} FROM pieces
@@ -68,24 +70,6 @@ SELECT {shown_by}
     lag(survival, 1, 1) OVER (PARTITION BY {by} by_rate ORDER BY band) - survival AS unconditional_risk
 FROM running, confidence
 ORDER BY {order_by} band;
-
--- In: a spell. Out: a stretch of one person's unbroken follow-up, by the rules of sql/lifetable/joined.sql.
-CREATE OR REPLACE MACRO unbroken_spells() AS TABLE
-WITH marked AS (
-    SELECT *, CASE
-        WHEN id IS NOT NULL AND lag(exit) OVER person = entry AND lag(event) OVER person = 0
-            AND (entry < exit OR event = 0 OR NOT closed_right()) THEN 0 ELSE 1
-    END AS opens
-    FROM pieces
-    WINDOW person AS (PARTITION BY {by} id, zero ORDER BY entry, exit, event)
-), numbered AS (
-    SELECT *, sum(opens) OVER so_far AS stretch
-    FROM marked
-    WINDOW so_far AS (PARTITION BY {by} id, zero ORDER BY entry, exit, event ROWS UNBOUNDED PRECEDING)
-)
-SELECT {by} zero, min(entry) AS entry, max(exit) AS exit, max(event) AS event
-FROM numbered
-GROUP BY {by} id, zero, stretch;
 
 -- In: a stretch of follow-up, and the cells of its one scale. Out: a band of a stratum, with the people who come, stay and go.
 CREATE OR REPLACE MACRO band_counts(lists) AS TABLE

@@ -4,13 +4,15 @@ SET VARIABLE shown_by = strata_out("by", '(age|period|followup)_(from|to)|events
 -- In: a spell. Out: a cell, with its events and person-years. People are added up first and split afterwards.
 CREATE OR REPLACE MACRO survdb_person_time(
     spells, "by" := NULL, age := NULL, period := NULL, followup := NULL,
-    birth := 'birth', entry := 'entry', exit := 'exit', event := 'event', origin := NULL, id := NULL,
-    closed := 'left', year := 'calendar', off_table := FALSE
+    birth := 'birth', entry := 'entry', exit := 'exit', event := NULL, origin := NULL, id := NULL,
+    closed := 'left', year := 'calendar', off_table := FALSE,
+    event_date := NULL, start := NULL, "end" := NULL
 ) AS TABLE
 WITH survdb_input AS NOT MATERIALIZED (
-    SELECT {read_by} {spell_columns} FROM query_table({spells_name}) AS survdb_row
+    SELECT {read_by} {spell_columns} FROM {spell_table} AS survdb_row
 ),
-spells AS NOT MATERIALIZED (spell_ticks()),
+records AS NOT MATERIALIZED (spell_records()),
+spells AS NOT MATERIALIZED (FROM records WHERE is_in_window),
 overlapping AS (overlapping_spells()),
 extent AS MATERIALIZED (checked_extent(3000)),
 breaks AS MATERIALIZED (laid_breaks()),

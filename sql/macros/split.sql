@@ -1,13 +1,18 @@
+SET VARIABLE spell_table = spells_with(age IS NOT NULL, CAST([] AS VARCHAR[]));
+SET VARIABLE sample = column_or(entry, '0');
+
 -- In: a spell. Out: its part in one cell, with the input's columns.
 CREATE OR REPLACE MACRO survdb_split(
     spells, age := NULL, period := NULL, followup := NULL,
-    birth := 'birth', entry := 'entry', exit := 'exit', event := 'event', origin := NULL, id := NULL,
-    closed := 'left', year := 'calendar', off_table := FALSE
+    birth := 'birth', entry := 'entry', exit := 'exit', event := NULL, origin := NULL, id := NULL,
+    closed := 'left', year := 'calendar', off_table := FALSE,
+    event_date := NULL, start := NULL, "end" := NULL
 ) AS TABLE
 WITH survdb_input AS NOT MATERIALIZED (
-    SELECT survdb_row AS kept, {exit} AS sample, {spell_columns} FROM query_table({spells_name}) AS survdb_row
+    SELECT survdb_row AS kept, {sample} AS sample, {spell_columns} FROM {spell_table} AS survdb_row
 ),
-spells AS NOT MATERIALIZED (spell_ticks()),
+records AS NOT MATERIALIZED (spell_records()),
+spells AS NOT MATERIALIZED (FROM records WHERE is_in_window),
 overlapping AS (overlapping_spells()),
 extent AS MATERIALIZED (checked_extent(3000)),
 breaks AS MATERIALIZED (laid_breaks()),

@@ -1,6 +1,6 @@
 SET VARIABLE is_built_in = list_contains(built_in_names(), lower(standard));
 SET VARIABLE built_in_name = as_text(lower(standard));
-SET VARIABLE standard_name = as_text(standard);
+SET VARIABLE own_standard = table_with(standard, ['age_from', 'age_to', 'weight']);
 SET VARIABLE empty_bands = one_of('empty_bands', empty_bands, ['blank', 'zero', 'rescale']);
 SET VARIABLE ci = one_of('ci', ci, ['fay-feuer', 'tiwari', 'dobson', 'log']);
 SET VARIABLE shown_by = strata_out("by", 'age_(from|to)|events|person_years|rate|std_rate(_lower|_upper|_se)?');
@@ -14,7 +14,7 @@ WITH survdb_input AS (
     SELECT {read_by} {age_columns} FROM {cells_without_totals}
 ), survdb_standard AS (
     {?is_built_in} FROM built_in_standards() WHERE standard = {built_in_name}
-    {!is_built_in} FROM query_table({standard_name})
+    {!is_built_in} FROM {own_standard}
 ),
 cells AS MATERIALIZED (checked_cells(age_from)),
 confidence AS MATERIALIZED (confidence()),

@@ -9,8 +9,8 @@ SELECT *,
     ), FALSE) AS is_repeat,
     coalesce(id IS NOT NULL AND entry < max(exit) OVER earlier, FALSE) AS begins_inside
 FROM ({spells}) AS spells
-WINDOW person AS (PARTITION BY {person} ORDER BY entry, exit, event DESC, __file, __row),
+WINDOW person AS (PARTITION BY {same_person} ORDER BY entry, exit, event DESC, __file, __row),
     earlier AS (
-        PARTITION BY {person} ORDER BY entry, exit, event DESC, __file, __row
+        PARTITION BY {same_person} ORDER BY entry, exit, event DESC, __file, __row
         ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING
     )

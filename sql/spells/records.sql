@@ -1,31 +1,19 @@
 -- In: an input row. Out: the same row, possible or not, with each column under the name of its part.
--- Follow-up runs from `entered` to `ended`, and `happened` says whether it ended in the event.
-SELECT *,
-    {?own_entry} entered AS own_entry,
+SELECT *
+    {?own_entry} , entered AS own_entry
 
     -- An age at entry is counted back from the entry: in calendar years, in years of 365.25 days, or as a number.
-    {?age_in_calendar_years} make_date(
+    {?age_in_calendar_years} , make_date(
     {?age_in_calendar_years}     year(entered) - CAST(floor(age_at_entry) AS INTEGER), month(entered),
     {?age_in_calendar_years}     CASE WHEN month(entered) = 2 THEN least(day(entered), 28) ELSE day(entered) END
-    {?age_in_calendar_years} ) - CAST(round((age_at_entry - floor(age_at_entry)) * 365.25) AS INTEGER) AS birth,
-    {?age_in_days} entered - CAST(ceil(age_at_entry * 365.25) AS INTEGER) AS birth,
-    {?age_in_ticks} entered - {age_in_ticks} AS birth,
-
-    -- An event date ends follow-up, unless it comes after the exit.
-    {?event_date} least(last_seen, event_date) AS ended,
-    {?event_date} event_date IS NOT NULL AND coalesce(event_date <= last_seen, TRUE)
-    {?event_date} {?flag} AND flag
-    {?event_date} AS happened
-    {!event_date} last_seen AS ended, flag AS happened
+    {?age_in_calendar_years} ) - CAST(round((age_at_entry - floor(age_at_entry)) * 365.25) AS INTEGER) AS birth
+    {?age_in_days} , entered - CAST(ceil(age_at_entry * 365.25) AS INTEGER) AS birth
+    {?age_in_ticks} , entered - {age_in_ticks} AS birth
 FROM (
+    -- Whoever is born after a date that stands for everyone's entry enters at birth.
     SELECT *,
-        -- Whoever is born after a date that stands for everyone's entry enters at birth.
-        {?enters_at_birth} greatest(given_entry, birth) AS entered,
-        {!enters_at_birth} given_entry AS entered,
-
-        -- In a study with an end, an empty exit means that the person is still followed.
-        {?still_followed} coalesce(given_exit, {still_followed}) AS last_seen
-        {!still_followed} given_exit AS last_seen
+        {?enters_at_birth} greatest(given_entry, birth) AS entered
+        {!enters_at_birth} given_entry AS entered
     FROM (
         SELECT
             {parts.sql} AS {parts.name},
@@ -34,5 +22,5 @@ FROM (
             {?where} ) AS BOOLEAN) AS selected,
             __file, __row
         FROM ({rows}) AS input
-    ) AS named
-) AS followed
+    ) AS parts
+) AS entries

@@ -9,10 +9,10 @@ SELECT *,
     {?end} CAST(CASE WHEN ended <= {end} OR happened IS NULL THEN happened ELSE FALSE END AS INTEGER) AS event,
     {!end} CAST(happened AS INTEGER) AS event,
     TRUE
-        {!closed_right} {?start} AND ended >= {start}
-        {!closed_right} {?end} AND entered <= {end}
+        {!excludes_start} {?start} AND ended >= {start}
+        {!excludes_start} {?end} AND entered <= {end}
         -- A spell with no time belongs to the window that starts at that moment, as it does to such a period.
-        {?closed_right} {?start} AND (ended > {start} OR entered >= {start})
-        {?closed_right} {?end} AND entered < {end}
+        {?excludes_start} {?start} AND (ended > {start} OR entered >= {start})
+        {?excludes_start} {?end} AND entered < {end}
     AS is_in_window
 FROM ({followed}) AS followed

@@ -121,6 +121,8 @@ def _filled_at_call(body: str, variables: Mapping[str, str]) -> str:
             lines.append(switches + pattern(line.text, slots))
     if not slots:
         return body
+    # One NULL, even on a line that is dropped, would make the whole text NULL.
+    slots = [f"coalesce(CAST({sql} AS VARCHAR), 'NULL')" for sql in slots]
     arguments = "".join(f",\n    {_write_out(sql)}" for sql in slots)
     return "FROM query(format($query$\n{}\n$query${}\n))".format("\n".join(lines), arguments)
 

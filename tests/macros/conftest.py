@@ -26,9 +26,9 @@ class Client:
         self.connection.register(name, rows)
 
     def call(self, macro, *tables, **options):
-        from survdb.database.templates import literal
+        from survdb.database.templates import literal, quote
 
-        arguments = [*map(literal, tables), *(f"{name} := {literal(value)}" for name, value in options.items())]
+        arguments = [*map(literal, tables), *(f"{quote(name)} := {literal(value)}" for name, value in options.items())]
         return self.connection.sql(f"FROM registry.survdb_{macro}({', '.join(arguments)})").to_arrow_table()
 
     def refusal(self, macro, *tables, **options):

@@ -6,6 +6,7 @@ import random
 import pyarrow as pa
 import pytest
 from scipy.special import gammaincinv
+from scipy.stats import poisson
 
 import survdb
 from survdb.tables.references.standards import BUILT_IN
@@ -235,3 +236,51 @@ def test_rows_of_totals_are_no_further_stratum(client):
     rates = client.call("standardize", "cells", "segi", by="sex", per=1)["std_rate"].to_pylist()
     assert rates == pytest.approx([0.93 * 0.01 + 0.07 * 0.08, 0.93 * 0.02 + 0.07 * 0.16])
     assert client.call("expectancy", "cells", by="sex")["ex"].to_pylist()[1::2] == pytest.approx([50 / 4, 100 / 16])
+
+
+def test_a_curve_joins_consecutive_spells_and_takes_a_window(client, faults):
+    client.connection.execute(f"CREATE TABLE cut AS SELECT *, 0 AS zero FROM '{faults / 'cut_spells.csv'}'")
+    curve = client.call("curve", "cut", id="id", origin="zero", start=1, end=5.5).to_pydict()
+    # Three enter at 1. One dies at 5, and the window ends for the others.
+    assert [curve[name] for name in ("time", "entered", "events", "censored")] == [
+        [1, 5, 5.5],
+        [3, 0, 0],
+        [0, 1, 0],
+        [0, 0, 2],
+    ]
+
+
+@pytest.mark.parametrize("rates", [{}, {"reference_per": 1000}])
+def test_smr(client, register, sparse, rates):
+    reference = register.person_time(by="sex", age="0:80:20+", period="1990,2005,2030").rates().to_arrow()
+    cells = sparse.person_time(by="sex,region", age="0:80:10+", period="1990-01-01,2000-07-01,2005-01-01,2030-01-01")
+    client.table("cells", cells.to_arrow())
+    client.table("reference", reference)
+    found = client.call("smr", "cells", "reference", by="region", level=0.9, **rates)
+    assert_same(found, cells.smr(reference, by="region", level=0.9))
+
+
+def test_the_p_value_of_an_smr_in_both_tails(client):
+    observed, expected = [0, 1, 3, 10, 200, 9500, 10_600], [2.5, 40, 3, 2, 210.5, 10_000, 10_000]
+    ages = {"age_from": [0] * 7, "age_to": [5] * 7}
+    client.table("cells", pa.table({"k": range(7), **ages, "events": observed, "person_years": expected}))
+    client.table("reference", pa.table({"age_from": [0], "age_to": [10], "rate": [1]}))
+    tails = map(min, poisson.cdf(observed, expected), poisson.sf([n - 1 for n in observed], expected))
+    found = client.call("smr", "cells", "reference", by="k", reference_per=1)["p_value"].to_pylist()
+    assert found == pytest.approx([min(2 * tail, 1) for tail in tails], rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("reference", "cause"),
+    [
+        ("SELECT 'F' AS sex, 0 AS age_from, 5 AS age_to", "no rate for some cells"),
+        ("SELECT 0 AS age_from, 1 AS age_to", "no rate for some cells"),
+        ("SELECT 0 AS age_from, 5 AS age_to, 2000 AS period_from, 2001 AS period_to", "no rate for some cells"),
+        ("SELECT unnest([1, 2]) AS town, 0 AS age_from, 5 AS age_to", "Several rows of the reference"),
+        ("SELECT 0 AS age", "has no column age_from"),
+    ],
+)
+def test_a_reference_that_does_not_fit_is_refused(client, reference, cause):
+    client.table("cells", pa.table({"sex": ["M"], "age_from": [0], "age_to": [5], "events": [1], "person_years": [9]}))
+    client.connection.execute(f"CREATE TABLE reference AS SELECT *, 1 AS events, 10 AS person_years FROM ({reference})")
+    assert cause in client.refusal("smr", "cells", "reference")

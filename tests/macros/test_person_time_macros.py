@@ -185,3 +185,68 @@ def test_bad_options_are_refused(client, options, cause):
 
 def test_split_refuses_a_column_that_it_would_repeat(client):
     assert "Rename" in client.refusal("split", one_spell(client, Start="1"), age="0+")
+
+
+def with_event_dates(seed):
+    """The event is a date, which may come after the exit, and some are still followed."""
+    draw, rows = random.Random(seed), spells(seed, people=200).drop_columns(["event", "onset"]).to_pylist()
+    for row in rows:
+        row["ill"] = draw.choice([None, row["exit"], row["entry"], max(row["entry"], awkward_date(draw, 1899, 1906))])
+        row["exit"] = draw.choice([row["exit"], row["exit"], None])
+    return pa.Table.from_pylist(rows)
+
+
+@pytest.mark.parametrize("closed", ["left", "right"])
+def test_event_dates_and_the_study_window_are_the_librarys(client, closed):
+    table = with_event_dates(1)
+    study = {"event_date": "ill", "start": "1900-03-01", "end": datetime.date(1903, 12, 31)}
+    bands = {"by": "sex", "age": "0:20:5+", "followup": "0,1,3+", "closed": closed}
+    client.table("spells", table)
+    cells = client.call("person_time", "spells", **study, **bands)
+    assert cells.to_pylist() == survdb.Cohort(table, **study).person_time(**bands).to_arrow().to_pylist()
+
+
+@pytest.mark.parametrize(("closed", "events", "days"), [("left", 7, 91), ("right", 6, 81)])
+def test_a_week_as_the_study_window(client, faults, closed, events, days):
+    week = {"start": "2021-03-01", "end": "2021-03-07", "closed": closed}
+    [cell] = client.call("person_time", str(faults / "window.csv"), **week).to_pylist()
+    assert cell == {"events": events, "person_years": days / 365.25}
+
+
+def test_an_event_date_and_an_end_need_no_exit(client):
+    people = one_spell(client, ill="NULL::DATE")
+    [piece] = client.call("split", people, exit=None, event_date="ill", end="2015-12-31").to_pylist()
+    assert (piece["stop"], piece["events"]) == (datetime.date(2016, 1, 1), 0)
+
+
+@pytest.mark.parametrize(
+    ("changes", "options", "cause"),
+    [
+        ({}, {"start": "2016-01-01", "end": "2015-01-01"}, "Swap them"),
+        ({}, {"end": "spring"}, "cannot start or end at spring"),
+        ({}, {"end": 2016}, "dates and numbers"),
+        ({}, {"exit": None}, "needs an end"),
+        ({"exit": "NULL::DATE"}, {"end": "2020-01-01"}, "event without a date"),
+        ({"ill": "NULL::DATE"}, {"event": "event", "event_date": "ill"}, "event without a date"),
+        ({"ill": "DATE '2001-01-01'"}, {"event_date": "ill"}, "exit before entry"),
+    ],
+)
+def test_a_window_or_event_date_that_does_not_fit_is_refused(client, changes, options, cause):
+    assert cause in client.refusal("person_time", one_spell(client, **changes), **options)
+
+
+@pytest.mark.parametrize(
+    ("macro", "options", "missing"),
+    [
+        ("person_time", {"by": "Entry,sex"}, "sex"),
+        ("split", {"birth": "dob", "age": "0+"}, "dob"),
+        ("curve", {"event_date": "it's"}, "it's"),
+        ("lifetable", {"entry": "doe"}, "doe"),
+        ("rates", {}, "events"),
+        ("compare", {"exposure": "town", "events": "event", "person_years": "event"}, "town"),
+        ("expectancy", {"events": "event", "person_years": "event"}, "age_from"),
+    ],
+)
+def test_a_missing_column_is_named(client, macro, options, missing):
+    message = client.refusal(macro, one_spell(client), **options)
+    assert message.endswith(f"people has no column {missing}. Its columns are: birth, entry, exit, event.")

@@ -18,7 +18,6 @@ CREATE OR REPLACE MACRO checked_size(label, value) AS
     CASE WHEN value > 0 AND isfinite(CAST(value AS DOUBLE)) THEN as_number(value)
     ELSE refuse(concat(label, ' cannot be ', value, '. Give a number above 0, such as 1000 or 100000.')) END;
 
-SET VARIABLE spells_name = as_text(spells);
 SET VARIABLE off_table = CAST(off_table AS BOOLEAN);
 SET VARIABLE per = checked_size('per', per);
 SET VARIABLE level =
@@ -44,16 +43,23 @@ CREATE OR REPLACE MACRO strata_out(names, taken) AS
     THEN refuse('A column in by has the name of a column of the result. Rename it first.')
     ELSE for_each(names, 'stratum_{1} AS {0}, ') END;
 
--- A spell's columns under the names of their parts. Where no birth is wanted, the entry stands in for it.
-CREATE OR REPLACE MACRO name_or_zero(name) AS CASE WHEN name IS NULL THEN '0' ELSE 'survdb_row.' || as_name(name) END;
-CREATE OR REPLACE MACRO spell_columns(wants_birth) AS
+-- The caller's table, which must have the `wanted` columns. Any that it lacks are added as empty ones, so that
+-- the query gets as far as saying which, and DuckDB does not answer with a page of SQL that the caller never wrote.
+CREATE OR REPLACE MACRO table_with(name, wanted) AS
     format(
-        '{} AS has_birth, {} AS birth, {} AS origin, {} AS entry, survdb_row.{} AS exit, survdb_row.{} AS event, {} AS id',
-        wants_birth, name_or_zero(CASE WHEN wants_birth THEN birth ELSE entry END),
-        name_or_zero(coalesce(origin, entry)), name_or_zero(entry), as_name(exit), as_name(event), name_or_zero(id)
+        '(FROM (FROM query_table({0}) UNION ALL BY NAME SELECT {1} WHERE FALSE) WHERE (
+            SELECT CASE WHEN len(lacking) = 0 THEN TRUE ELSE error(concat(
+                ''survdb: '', {0}, '' has no column '', lacking[1], ''. Its columns are: '', held, ''.''
+            )) END
+            FROM (
+                SELECT string_agg(column_name, '', '') AS held, list(lower(column_name)) AS folded,
+                    list_filter([{2}], lambda each_name: NOT list_contains(folded, lower(each_name))) AS lacking
+                FROM (DESCRIBE FROM query_table({0}))
+            )
+        ))',
+        as_text(name),
+        list_aggregate(list_transform(folded_names(wanted), lambda each_name: 'NULL AS ' || as_name(each_name)), 'string_agg', ', '),
+        list_aggregate(list_transform(wanted, lambda each_name: as_text(each_name)), 'string_agg', ', ')
     );
-SET VARIABLE spell_columns = spell_columns(age IS NOT NULL);
-
--- A table of cells without the rows that --totals added. The empty half supplies is_total where there is none.
-SET VARIABLE cells_without_totals =
-    '(FROM query_table(' || as_text(cells) || ') UNION ALL BY NAME SELECT FALSE AS is_total WHERE FALSE) WHERE is_total IS NOT TRUE';
+CREATE OR REPLACE MACRO folded_names(names) AS list_distinct(list_transform(names, lambda each_name: lower(each_name)));
+CREATE OR REPLACE MACRO names_in(names) AS coalesce(name_list(names), CAST([] AS VARCHAR[]));

@@ -1,3 +1,9 @@
+-- The caller's cells without the rows that --totals added. The empty half supplies is_total where there is none.
+CREATE OR REPLACE MACRO cells_with(keys) AS
+    '(FROM ' || table_with(cells, CAST([events, person_years] AS VARCHAR[]) || names_in("by") || keys)
+    || ' UNION ALL BY NAME SELECT FALSE AS is_total WHERE FALSE) WHERE is_total IS NOT TRUE';
+SET VARIABLE cells_without_totals = cells_with(['age_from', 'age_to']);
+
 -- In: a row of the analyst's table. Out: a cell, with its counts checked. `key` tells apart the cells of a stratum.
 -- Rows are never added up unasked: they might be causes that share their person-time, or totals.
 CREATE OR REPLACE MACRO checked_cells(key) AS TABLE

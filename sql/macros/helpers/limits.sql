@@ -100,3 +100,29 @@ CREATE OR REPLACE MACRO as_count(amount, example) AS
         struct_pack(whole := CAST(amount AS BIGINT), fractional := amount),
         CASE WHEN typeof(example) LIKE '%INT%' THEN 'whole' ELSE 'fractional' END
     );
+
+SET VARIABLE count_ci = one_of('ci', ci, ['exact', 'log', 'wald', 'byar', 'likelihood']);
+
+-- In: a count n. Out: the count, with the limits of its Poisson mean.
+CREATE OR REPLACE MACRO count_limits(counts) AS TABLE
+WITH survdb_confidence AS MATERIALIZED (confidence())
+SELECT n,
+    CASE method
+        WHEN 'exact' THEN gamma_quantile(n, (1 - coverage) / 2, -quantile)
+        WHEN 'log' THEN some_events / exp(quantile / sqrt(some_events))
+        WHEN 'wald' THEN CASE WHEN n > 0 THEN greatest(n - quantile * sqrt(n), 0) END
+        WHEN 'byar' THEN greatest(gamma_cube(some_events, -quantile), 0)
+        ELSE CASE WHEN n = 0 THEN 0 ELSE n * supported_ratio(fall, -sqrt(2 * fall) - fall) END
+    END AS lowest,
+    CASE method
+        WHEN 'exact' THEN gamma_quantile(n + 1, (1 + coverage) / 2, quantile)
+        WHEN 'log' THEN some_events * exp(quantile / sqrt(some_events))
+        WHEN 'wald' THEN some_events + quantile * sqrt(n)
+        WHEN 'byar' THEN gamma_cube(n + 1, quantile)
+        ELSE CASE WHEN n = 0 THEN quantile * quantile / 2 ELSE n * supported_ratio(fall, ln(1 + sqrt(2 * fall) + fall)) END
+    END AS highest
+FROM (
+    SELECT *, nullif(n, 0) AS some_events, quantile * quantile / 2 / nullif(n, 0) AS fall,
+        {count_ci} AS method
+    FROM counts, survdb_confidence
+);

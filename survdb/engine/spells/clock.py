@@ -93,7 +93,7 @@ class Window:
     start: str | None
     end: str | None
     stop: str | None
-    closed_right: bool
+    excludes_start: bool
 
     @classmethod
     def of(cls, start: Moment | None, end: Moment | None, clock: Clock, closed: str | None) -> "Window":

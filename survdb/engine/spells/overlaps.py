@@ -69,7 +69,7 @@ def has_repeated_ids(spells: Spells, id_column: str) -> bool:
 
 
 def overlapping_sql(spells: str) -> str:
-    return step("spells/overlapping", spells=spells, person="id")
+    return step("spells/overlapping", spells=spells, same_person="id")
 
 
 def _noting(spells: Spells, *notes: str) -> Spells:
@@ -100,14 +100,16 @@ def _without_overlaps(spells: Spells) -> Spells:
 
 
 def _first_overlaps(spells: Spells, person: str) -> Failure | None:
-    spells.study.extract.aggregate("first_overlaps", step("spells/first_overlaps", spells=spells.sql, person=person))
+    spells.study.extract.aggregate(
+        "first_overlaps", step("spells/first_overlaps", spells=spells.sql, same_person=person)
+    )
     found = spells.db.rows("FROM first_overlaps ORDER BY ALL")
     return Failure(_OVERLAP, found[0][2], tuple((file, row) for file, row, _ in found if row)) if found else None
 
 
 def _merged(spells: Spells) -> Spells:
     """Spells are merged before the study window cuts them, so that a first event before the window is seen."""
-    study, chains = spells.study, {"spells": spells.to_merge, "person": "id"}
+    study, chains = spells.study, {"spells": spells.to_merge, "same_person": "id"}
     fixed = [*spells.stratum_columns, *([{"name": "birth"}] if study.birth else [])]
     study.extract.aggregate("chain_summary", step("spells/chain_summary", **chains, fixed=fixed))
     before, disagreeing = spells.db.rows("FROM chain_summary")[0]

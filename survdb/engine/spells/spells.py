@@ -107,7 +107,7 @@ def raw_spells(
         "still_followed": (clock.dated or not study.exits) and window.end and clock.never,
     }
     has_own_entry = "own_entry" in [held[name] for name in origins]
-    followed = step(
+    named = step(
         "spells/records",
         **choices,
         rows=rows.sql,
@@ -118,6 +118,7 @@ def raw_spells(
         age_in_days=study.birth_is_age and clock.dated and year != "calendar",
         age_in_ticks=study.birth_is_age and not clock.dated and Clock(dated=False).time("age_at_entry"),
     )
+    followed = step("spells/ended", **choices, named=named)
     optional = set(may_be_empty) - {study.origin}
     labels = {column: None if name in optional else name for column, name in own_origins.items()}
     records, checks = with_rules(study, clock, window.applied_to(followed), list(rows.faults), labels, **choices)
