@@ -106,6 +106,9 @@ class TableMetadata:
     accounting: Accounting | None = None
     # Strata whose levels have the same person-time, and so may be causes that nobody named.
     same_time: tuple[str, ...] = ()
+    # A finer table behind this one, such as the rates behind a trend, for its picture and its suppression rule. It is
+    # never written or stored.
+    detail: "Table | None" = field(default=None, compare=False, repr=False)
 
     @property
     def key_columns(self) -> list[str]:

@@ -79,7 +79,8 @@ def metadata_from_json(text: str) -> TableMetadata:
 
 
 def _fields(record: Any) -> dict[str, Any]:
-    return {field.name: getattr(record, field.name) for field in dataclasses.fields(record)}
+    """Those that are left out of comparisons are no part of what the record says, and may hold hidden counts."""
+    return {field.name: getattr(record, field.name) for field in dataclasses.fields(record) if field.compare}
 
 
 def _known(kind: Any, fields: Mapping[str, Any]) -> dict[str, Any]:

@@ -122,8 +122,8 @@ class Canvas:
         for ax in self.axes:
             ax.set_xlim(self._widened(ax, ax.get_xlim(), low, high))
 
-    def y_range(self, low: float, high: float, *, log: bool = False) -> None:
-        for ax in self.axes:
+    def y_range(self, low: float, high: float, *, log: bool = False, only: Axes | None = None) -> None:
+        for ax in self.axes if only is None else [only]:
             limits = self._widened(ax, ax.get_ylim(), low, high)
             if log:
                 limits = (limits[0] if limits[0] > 0 else low, limits[1])
