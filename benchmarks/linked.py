@@ -13,7 +13,8 @@ CURRENT_USE = ["--by", "sex,use"]
 
 # Any person, on any day of the 35 years, with any of 1,000 codes.
 DIAGNOSES = """
-SELECT CAST(1 + hash(n, 1) % {people} AS BIGINT) AS person, DATE '1990-01-01' + CAST(n * 12783 // {rows} AS INTEGER) AS date,
+SELECT CAST(1 + hash(n, 1) % {people} AS BIGINT) AS person,
+    DATE '1990-01-01' + CAST(n * 12783 // {rows} AS INTEGER) AS date,
     'C' || lpad(CAST(hash(n, 2) % 1000 AS VARCHAR), 3, '0') AS code
 FROM range({rows}) AS rows(n)
 """

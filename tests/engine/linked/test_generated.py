@@ -9,7 +9,7 @@ import pyarrow as pa
 import pytest
 
 import survdb
-from survdb.engine.linked import follow_up
+from survdb.engine.linked import each, follow_up
 from tests import linked_by_day
 from tests.linked_by_day import DAY
 
@@ -184,3 +184,22 @@ def test_the_macros_follow_one_another(analyst, washout):
     design = {"observed": "address", "lookback": "3d", "index": "drug", "censor": "out", "outcome": "disease"}
     expected = by_day(*register(400, several=True), design | ({"washout": washout} if washout else {}), [])
     assert {(): list(found)} == totals(expected)
+
+
+@pytest.mark.parametrize(
+    ("design", "by", "closed", "batch"),
+    [
+        ({}, [], "left", 60),
+        ({**WINDOW, "lookback": "3d"}, ["current"], "right", 10_000),
+        ({**WINDOW, "washout": "10d", "observed": MOVES}, ["ever"], "left", 10_000),
+    ],
+)
+def test_each_outcome_is_followed_as_if_it_were_the_only_one(monkeypatch, design, by, closed, batch):
+    monkeypatch.setattr(each, "BATCH_ROWS", batch)
+    people, records = register(500 + len(design), several=not by)
+    expected = {}
+    for code in {row["value"] for row in records["disease"]}:
+        alone = {**records, "disease": [row for row in records["disease"] if row["value"] == code]}
+        found = by_day(people, alone, {**design, "outcome": "disease"}, by, closed)
+        expected |= {(code, *key): figures for key, figures in found.items()}
+    assert cells(cohort(people, records, outcome="disease", each="value", **design), by, closed, ["value"]) == expected
