@@ -1,12 +1,13 @@
 """Builds the spells that every estimate starts from, and refuses or merges those of one --id that overlap."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 
 from survdb.common.metadata import Setting
 from survdb.database.templates import quote, step
 from survdb.engine.row_validator import Check, Failure
 from survdb.engine.spells.accounting import enforce_rules
+from survdb.engine.spells.immortal_time import immortal_time_warnings
 from survdb.engine.spells.spells import Spells, raw_spells
 from survdb.engine.spells.study import Study
 from survdb.errors import SurvdbError, advice, counted, listing, warning
@@ -34,9 +35,13 @@ def build_spells(
     that `may_be_empty` make no row impossible. Person-time gives the side on which its bands are `closed`, which
     settles the edges of the study window; curves give none. `year` is how an age at entry is counted back.
     """
-    spells = raw_spells(
+    build: Callable[..., Spells] = study.links.spells if study.links else raw_spells
+    spells = build(
         study, by=by, origins=origins, cause=cause, keep=keep, may_be_empty=may_be_empty, closed=closed, year=year
     )
+    if spells.settled:
+        return spells
+    spells = _noting(spells, *immortal_time_warnings(spells))
     if study.on_invalid == "drop":
         spells = _noting(spells, *enforce_rules(spells))
     has_own_clock = None in origins
