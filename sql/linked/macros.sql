@@ -35,7 +35,8 @@ SET VARIABLE bands =
         lambda word, place: ', ' || as_text(coalesce('[' || word || ',' || break_words(breaks)[place + 1] || ')', word || '+'))
     )) || ']';
 SET VARIABLE from_last = one_of('since', since, ['first', 'last']) = '''last''';
-SET VARIABLE records_name = as_text(records);
+SET VARIABLE spell_table = table_with(spells, ['entry', 'exit', 'event', id]);
+SET VARIABLE record_table = table_with(records, [id, date]);
 SET VARIABLE stop_column = CASE WHEN stop IS NULL THEN 'NULL' ELSE as_name(stop) END;
 SET VARIABLE value_column = CASE WHEN "value" IS NULL THEN '1' ELSE as_name("value") END;
 SET VARIABLE state = as_name(name);
@@ -56,7 +57,7 @@ SET VARIABLE moves = FALSE;
 SET VARIABLE ties = FALSE;
 
 CREATE OR REPLACE MACRO linked_spells() AS TABLE
-FROM query_table({spells_name})
+FROM {spell_table}
 WHERE CASE WHEN typeof(entry) <> 'DATE' OR typeof(exit) <> 'DATE' THEN refuse('The entry and the exit must be dates.')
     WHEN entry <= exit AND {id} IS NOT NULL THEN TRUE
     ELSE refuse('Some spells have no id, no entry or no exit, or end before they start.') END;
@@ -64,7 +65,7 @@ WHERE CASE WHEN typeof(entry) <> 'DATE' OR typeof(exit) <> 'DATE' THEN refuse('T
 CREATE OR REPLACE MACRO linked_records(own_stop, own_value, is_allowed) AS TABLE
 FROM (
     SELECT {id} AS id, CAST({date} AS DATE) AS date, coalesce(CAST(own_stop AS DATE), {forever}) AS stop, own_value AS value
-    FROM query_table({records_name})
+    FROM {record_table}
 )
 WHERE CASE WHEN id IS NULL OR date IS NULL THEN refuse('Some records have no id or no date.')
     WHEN stop < date THEN refuse('Some records end before they start.')

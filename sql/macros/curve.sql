@@ -14,7 +14,7 @@ SET VARIABLE shown_by = strata_out("by", 'time|at_risk|events|censored|entered|(
 -- In: a spell. Out: Kaplan–Meier survival and the Nelson–Aalen cumulative hazard, at each distinct time or `at` some.
 CREATE OR REPLACE MACRO survdb_curve(
     spells, "by" := NULL, time_scale := 'followup', "at" := NULL, given := NULL,
-    birth := 'birth', entry := 'entry', exit := 'exit', event := NULL, origin := NULL, id := NULL,
+    birth := 'birth', entry := 'entry', exit := 'exit', event := 'event', origin := NULL, id := NULL,
     level := 0.95, ci := 'log-log',
     event_date := NULL, start := NULL, "end" := NULL
 ) AS TABLE

@@ -11,7 +11,7 @@ END);
 -- In: a spell. Out: a band of follow-up or age, with survival to its end: actuarial, or from the band's rate.
 CREATE OR REPLACE MACRO survdb_lifetable(
     spells, "by" := NULL, followup := NULL, age := NULL, method := 'actuarial',
-    birth := 'birth', entry := 'entry', exit := 'exit', event := NULL, origin := NULL, id := NULL,
+    birth := 'birth', entry := 'entry', exit := 'exit', event := 'event', origin := NULL, id := NULL,
     closed := 'left', year := 'calendar', per := 1000, level := 0.95, ci := 'log-log',
     event_date := NULL, start := NULL, "end" := NULL
 ) AS TABLE

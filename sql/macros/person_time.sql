@@ -4,7 +4,7 @@ SET VARIABLE shown_by = strata_out("by", '(age|period|followup)_(from|to)|events
 -- In: a spell. Out: a cell, with its events and person-years. People are added up first and split afterwards.
 CREATE OR REPLACE MACRO survdb_person_time(
     spells, "by" := NULL, age := NULL, period := NULL, followup := NULL,
-    birth := 'birth', entry := 'entry', exit := 'exit', event := NULL, origin := NULL, id := NULL,
+    birth := 'birth', entry := 'entry', exit := 'exit', event := 'event', origin := NULL, id := NULL,
     closed := 'left', year := 'calendar', off_table := FALSE,
     event_date := NULL, start := NULL, "end" := NULL
 ) AS TABLE

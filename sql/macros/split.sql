@@ -4,7 +4,7 @@ SET VARIABLE sample = column_or(entry, '0');
 -- In: a spell. Out: its part in one cell, with the input's columns.
 CREATE OR REPLACE MACRO survdb_split(
     spells, age := NULL, period := NULL, followup := NULL,
-    birth := 'birth', entry := 'entry', exit := 'exit', event := NULL, origin := NULL, id := NULL,
+    birth := 'birth', entry := 'entry', exit := 'exit', event := 'event', origin := NULL, id := NULL,
     closed := 'left', year := 'calendar', off_table := FALSE,
     event_date := NULL, start := NULL, "end" := NULL
 ) AS TABLE

@@ -227,7 +227,7 @@ def test_an_event_date_and_an_end_need_no_exit(client):
         ({}, {"end": 2016}, "dates and numbers"),
         ({}, {"exit": None}, "needs an end"),
         ({"exit": "NULL::DATE"}, {"end": "2020-01-01"}, "event without a date"),
-        ({"ill": "NULL::DATE"}, {"event": "event", "event_date": "ill"}, "event without a date"),
+        ({"ill": "NULL::DATE", "mi": "1"}, {"event": "mi", "event_date": "ill"}, "event without a date"),
         ({"ill": "DATE '2001-01-01'"}, {"event_date": "ill"}, "exit before entry"),
     ],
 )

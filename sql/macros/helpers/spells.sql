@@ -1,6 +1,6 @@
 -- The caller's columns under the names of their parts. Where no birth is wanted, the entry stands in for it.
--- A flag for the event is read unless there is only a date for it.
-CREATE OR REPLACE MACRO flag_column() AS coalesce(CAST(event AS VARCHAR), CASE WHEN event_date IS NULL THEN 'event' END);
+-- With a date for the event, the default flag is not read.
+CREATE OR REPLACE MACRO flag_column() AS CASE WHEN event_date IS NULL THEN coalesce(event, 'event') ELSE nullif(event, 'event') END;
 CREATE OR REPLACE MACRO column_or(name, absent) AS CASE WHEN name IS NULL THEN absent ELSE 'survdb_row.' || as_name(name) END;
 CREATE OR REPLACE MACRO spell_columns(wants_birth) AS
     format(
