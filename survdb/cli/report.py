@@ -5,6 +5,7 @@ import sys
 import typer
 
 from survdb.cli.declare import add_command
+from survdb.cli.printing import print_warning
 from survdb.common.options import Given, Option
 
 _PAGE = "report.html"
@@ -34,6 +35,6 @@ def _report(source: str, given: Given) -> None:
 
     output = given.get("output", _PAGE)
     for warning in write_report(source, output, title=given.get("title"), tables=given.get("table")):
-        print(warning, file=sys.stderr)
+        print_warning(warning)
     if not given.get("quiet"):
         print(f"Wrote {output}.", file=sys.stderr)

@@ -9,7 +9,7 @@ from typing import Any
 import typer
 
 from survdb.cli.declare import QUIET, add_command
-from survdb.cli.printing import print_remarks, print_table
+from survdb.cli.printing import print_error, print_remarks, print_table, print_warning, say
 from survdb.common.options import Given, Option
 from survdb.errors import SurvdbError, one_of
 from survdb.jobs.values import SOURCE
@@ -90,9 +90,10 @@ def _run(job: str, given: Given) -> None:
             return
         if as_json:
             print(json.dumps(event), flush=True)
+        elif event["level"] == "info":
+            say("\n  ".join([event["message"], *event.get("notes", ())]))
         else:
-            prefix = "" if event["level"] == "info" else f"{event['level'].capitalize()}: "
-            print(prefix + event["message"], *event.get("notes", ()), sep="\n  ", file=sys.stderr)
+            (print_warning if event["level"] == "warning" else print_error)(event["message"])
 
     last = Log(show)
     try:

@@ -26,8 +26,8 @@ def study_file_among(source: Any) -> Path | None:
     return studies[0] if studies else None
 
 
-def read_study(path: PathLike) -> dict[str, Any]:
-    """The keys of a study file, with its paths resolved."""
+def read_study(path: PathLike, folder: PathLike | None = None) -> dict[str, Any]:
+    """The keys of a study file. Its paths are taken from `folder`, which is its own folder as the caller sees it."""
     try:
         study = tomllib.loads(Path(path).read_text(encoding="utf-8-sig"))
     except OSError as error:
@@ -38,7 +38,7 @@ def read_study(path: PathLike) -> dict[str, Any]:
         raise SurvdbError(f"{path} is a job file, not a study. Run it with `survdb run`.")
     if "path" not in study:
         raise SurvdbError(f'{path} does not say where the people are. Add path = "FILE" above its first [table].')
-    return resolved(study, Path(path).parent)
+    return resolved(study, Path(path).parent if folder is None else folder)
 
 
 def resolved(study: Mapping[str, Any], folder: PathLike) -> dict[str, Any]:
@@ -76,8 +76,8 @@ def resolved(study: Mapping[str, Any], folder: PathLike) -> dict[str, Any]:
         for section in _TABLE_SECTIONS
         if isinstance(study.get(section), Mapping)
     }
-    rejects = {"rejects": located(study["rejects"])} if "rejects" in study else {}
-    return {**table(study), **sections, **rejects}
+    files = {key: located(study[key]) for key in ("rejects", "population_file") if key in study}
+    return {**table(study), **sections, **files}
 
 
 def study_inputs(study: Mapping[str, Any]) -> list[str]:

@@ -1,6 +1,7 @@
 """Opens a study's linked tables, matches their ids to the people's, and joins those that describe a person."""
 
 import contextlib
+import weakref
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -18,6 +19,8 @@ from survdb.readers.value_labels import missing_column
 
 # A study may follow a sample of those whom a table covers, so only a very small share of known ids is suspect.
 _FEW_KNOWN = 0.1
+# The tables that are open beside each table of people. Several kinds of records, or a job's tables, may read one file.
+_OPENED: weakref.WeakKeyDictionary[Extract, dict[str, Extract]] = weakref.WeakKeyDictionary()
 
 
 class OpenTable:
@@ -32,7 +35,11 @@ class OpenTable:
         is_frame = hasattr(type(self.table.source), "sparkSession")
         with self.explained():
             options = {**({} if is_frame else self._engine), **self.table.reading}
-            extract = open_extract(self.table.source, self._people.db, **options)
+            opened, source = _OPENED.setdefault(self._people, {}), self.table.source
+            key = repr((source if isinstance(source, str | list) else id(source), sorted(options.items())))
+            if key not in opened:
+                opened[key] = open_extract(source, self._people.db, **options)
+            extract = opened[key]
         if extract.is_local != self._people.is_local:
             raise SurvdbError(f"{self.title} and the people must both be on Spark, or neither.")
         return extract

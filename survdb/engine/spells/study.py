@@ -29,6 +29,9 @@ class Linkage(Protocol):
     @property
     def options(self) -> dict[str, object]: ...
 
+    def people(self, study: "Study", *, has_cause: bool = False) -> "Study":
+        """The study of the people alone, before any records are linked to them."""
+
     def spells(self, study: "Study", **wanted: Any) -> Any:
         """What `build_spells` gives for the study."""
 
