@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from survdb.jobs.gates import GateError
     from survdb.jobs.run import run_job
     from survdb.jobs.starter import init_job
-    from survdb.other_inputs import Intervals, LifeTableCounts
+    from survdb.other_inputs import DeathRates, Intervals, LifeTableCounts
     from survdb.person_time import PersonTime, read_counts
     from survdb.report.write import write_report
     from survdb.result import Result
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Cohort",
+    "DeathRates",
     "GateError",
     "Intervals",
     "LifeTableCounts",
@@ -50,6 +51,7 @@ __all__ = [
 _HOMES = {
     "Cohort": "survdb.cohort",
     "GateError": "survdb.jobs.gates",
+    "DeathRates": "survdb.other_inputs",
     "Intervals": "survdb.other_inputs",
     "LifeTableCounts": "survdb.other_inputs",
     "PersonTime": "survdb.person_time",

@@ -228,7 +228,10 @@ class Estimates:
         closed: str = "left",
         year: str | float = "calendar",
         from_: str | float | None = None,
+        at: BreaksSpec | float | None = None,
         to: BreaksSpec | float | None = None,
+        lifetime: bool = False,
+        per: float = 1,
         time_scale: str | None = None,
         smooth: int | None = None,
         level: float = 0.95,
@@ -239,7 +242,10 @@ class Estimates:
         Args:
             by, age, period, followup, scale, cause, closed, year: The cells, as in `Cohort.person_time`.
             from_: Where risk starts. By default it is the first edge.
-            to: Where it ends. By default there is a row for every later edge.
+            at: Where it ends. By default there is a row for every later edge.
+            to: The same as `at`.
+            lifetime: Add the risk that allows for dying first: of the other values of `cause`, or with an outcome.
+            per: Risks are per this many people.
             time_scale: The scale that time runs along. By default it is age, or the only one.
             smooth: The degrees of freedom of a spline for the log rate.
             level: The confidence level of the limits.
@@ -264,6 +270,18 @@ class Estimates:
         future: str | None = None,
         method: str = "linear",
         a0: float | None = None,
+        at: BreaksSpec | float | None = None,
+        exposure: str | None = None,
+        reference: object = None,
+        cause: str | None = None,
+        remove: Names = None,
+        age_limit: str | float | None = None,
+        reference_rates: Any = None,
+        reference_column: Pairs = None,
+        reference_per: float | None = None,
+        carry_forward: Names = None,
+        per: float | None = None,
+        state: str | None = None,
         level: float = 0.95,
     ) -> Result:
         """A life table, with life expectancy, for each stratum and period or for each year of birth.
@@ -277,9 +295,49 @@ class Estimates:
             future: What a cohort meets after the last period: "constant" rates, or a yearly change such as "-1.5%".
             method: How survivors fall within a band: "linear" or "exponential".
             a0: The years lived by those who die in the band from birth.
+            at: Give only the rows for these ages.
+            exposure: Add the differences between the levels of this stratum, or of "period".
+            reference: The level that the others are compared with. By default it is the first.
+            cause: The column with the cause of death, for `remove` or for the years of life lost.
+            remove: Give the table without these causes, and the gain in life expectancy.
+            age_limit: Give the years of life lost before this age.
+            reference_rates: Give the years of life lost against this life table, a file or a table.
+            reference_column, reference_per, carry_forward: How to read it, as in `smr`.
+            per: Years of life lost are per this many person-years, by default 100,000.
+            state: Give the multistate life table of this state of a linked study.
             level: The confidence level of the limits.
         """
         return self._run("expectancy", locals())
+
+    def decompose(
+        self,
+        exposure: str,
+        *,
+        by: Names = None,
+        age: BreaksSpec | None = None,
+        period: BreaksSpec | None = None,
+        followup: BreaksSpec | None = None,
+        scale: ScaleSpecs = None,
+        cause: str | None = None,
+        closed: str = "left",
+        year: str | float = "calendar",
+        reference: object = None,
+        direction: str = "mean",
+        from_: str | float | None = None,
+        to: str | float | None = None,
+        method: str = "linear",
+        a0: float | None = None,
+    ) -> Result:
+        """What each age band and cause contributes to a difference in life expectancy, by Arriaga's method.
+
+        Args:
+            exposure: The stratum whose levels are compared, or "period".
+            by, age, period, followup, scale, cause, closed, year: The cells, as in `Cohort.person_time`.
+            reference: The level that the others are compared with. By default it is the first.
+            direction: "forward", from the reference to the level; "backward"; or the "mean" of both.
+            from_, to, method, a0: The life tables, as in `expectancy`.
+        """
+        return self._run("decompose", locals())
 
     def fit(
         self,

@@ -1,17 +1,21 @@
-"""Inputs that are neither spells nor person-time: life-table counts, and intervals between tests."""
+"""Inputs that are neither spells nor person-time: life-table counts, death rates, and intervals between tests."""
 
+from collections.abc import Mapping
 from typing import Any, Unpack
 
+from survdb.analyses.expectancy.rates_alone import RatesAlone
 from survdb.analyses.fit.intervals import CensoredIntervals
 from survdb.analyses.fit.options import FitOptions
 from survdb.analyses.lifetable.from_counts import NumbersAtRisk
 from survdb.analyses.lifetable.options import LifetableOptions
+from survdb.analyses.registry import analysis_named
 from survdb.common.atomic import PathLike
 from survdb.common.names import Names, Pairs
 from survdb.engine.opening import InputOptions
 from survdb.engine.person_time.breaks import BreaksSpec
 from survdb.estimates import arguments
 from survdb.result import Result, announced
+from survdb.tables.row_source import open_row_source
 
 
 class LifeTableCounts:
@@ -69,6 +73,95 @@ class LifeTableCounts:
             method, given, per, level, ci, show: As in `Cohort.lifetable`.
         """
         return announced(Result(*self._counts.life_table(LifetableOptions(**arguments(locals())))))
+
+
+class DeathRates:
+    """Death rates by age without the counts behind them, such as the Human Mortality Database's Mx files."""
+
+    def __init__(
+        self,
+        source: Any,
+        *,
+        rate: str | None = None,
+        rate_per: float | None = None,
+        age_column: str | None = None,
+        period_column: str | None = None,
+        define: Pairs = None,
+        where: str | None = None,
+        on_invalid: str = "stop",
+        rejects: PathLike | None = None,
+        **options: Unpack[InputOptions],
+    ) -> None:
+        """Rates cannot be pooled, so the source must have one for each stratum, period, cause and age.
+
+        Args:
+            source: As for `Cohort`.
+            rate: The column with the rates. By default it is `mx`.
+            rate_per: The person-years that they are per. By default it is 1.
+            age_column, period_column: The columns of the bands, if they have none of the usual names.
+            define: New columns, each from an SQL expression, as in {"old": "age >= 65"}.
+            where: Use only the rows for which this SQL is true.
+            on_invalid: What an impossible row does: "stop" the run, or "drop" it and count it.
+            rejects: A file in which to keep the impossible rows, with their reasons.
+            **options: How to read the source, and what resources to use: see `InputOptions`.
+        """
+        rows = open_row_source(source, define, where, on_invalid, rejects, options)
+        self._source = RatesAlone(rows, rate, rate_per, {"age": age_column, "period": period_column})
+
+    def _run(self, name: str, values: Mapping[str, Any]) -> Result:
+        analysis = analysis_named(name)
+        return announced(Result(*analysis.run(self._source, analysis.options(**arguments(values)))))
+
+    def expectancy(
+        self,
+        *,
+        by: Names = None,
+        period: BreaksSpec | None = None,
+        from_: str | float | None = None,
+        to: str | float | None = None,
+        radix: float = 100_000,
+        cohort: BreaksSpec | float | None = None,
+        future: str | None = None,
+        method: str = "linear",
+        a0: float | None = None,
+        at: BreaksSpec | float | None = None,
+        exposure: str | None = None,
+        reference: object = None,
+        cause: str | None = None,
+        remove: Names = None,
+    ) -> Result:
+        """A life table, without limits, for each stratum and period or for each year of birth.
+
+        Args:
+            by: The columns that are strata.
+            period: Only these of the source's periods.
+            from_, to, radix, cohort, future, method, a0, at, exposure, reference, cause, remove: As in
+                `Cohort.expectancy`.
+        """
+        return self._run("expectancy", locals())
+
+    def decompose(
+        self,
+        exposure: str,
+        *,
+        by: Names = None,
+        period: BreaksSpec | None = None,
+        cause: str | None = None,
+        reference: object = None,
+        direction: str = "mean",
+        from_: str | float | None = None,
+        to: str | float | None = None,
+        method: str = "linear",
+        a0: float | None = None,
+    ) -> Result:
+        """What each age band and cause contributes to a difference in life expectancy.
+
+        Args:
+            by: The columns that are strata.
+            period: Only these of the source's periods.
+            exposure, cause, reference, direction, from_, to, method, a0: As in `Cohort.decompose`.
+        """
+        return self._run("decompose", locals())
 
 
 class Intervals:

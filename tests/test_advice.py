@@ -97,7 +97,34 @@ TABLES = {}
 
 LINKED = {}
 
-SURVIVAL = {}
+SURVIVAL = {
+    "curves that begin at different ages": Case(
+        "curve late_stratum.csv --time-scale age --by g --at 50,65,77", [{"survival": [1 / 2, 2 / 3]}]
+    ),
+    "a death before anyone else has entered": Case(
+        "curve a.csv --time-scale age --at 6",
+        [{"survival": [0.5]}],
+        {"a.csv": "birth,entry,exit,event|0,1,2,1|0,3,5,1|0,3,9,0"},
+    ),
+    "cut spells with no id in an actuarial table": Case(
+        "lifetable a.csv --origin onset --followup 0,1",
+        [{"survival": [0.5737534]}],
+        {"a.csv": "onset,entry,exit,event|0,0,0.5,0|0,0.5,0.8,1|0,0,0.5,0|0,0.5,1,0"},
+    ),
+    "more deaths than people effectively at risk": Case(
+        "lifetable a.csv --origin onset --followup 0,1",
+        [{"survival": [0.1353353]}],
+        {"a.csv": "onset,entry,exit,event|0,0.2,0.7,1"},
+    ),
+    "ages that stop": Case(
+        "expectancy a.csv", [{"ex": [8]}], {"a.csv": "age_from,age_to,events,person_years|70,80,50,1000"}
+    ),
+    "ages that stop, in a decomposition": Case(
+        "decompose a.csv --exposure g",
+        [{"contribution": [2]}],
+        {"a.csv": "g,age_from,age_to,events,person_years|a,70,80,50,1000|b,70,80,0,900"},
+    ),
+}
 
 MODELS = {}
 

@@ -49,7 +49,8 @@ clock AS MATERIALIZED (
     FROM (SELECT DISTINCT {by} 0 FROM sets), clock,
         (SELECT CAST(unnest(string_split(trim({times}, '[]'), ',')) AS DOUBLE) AS asked)
 ), running AS (
-    SELECT {by} time, is_wanted, slack, max(time) FILTER (is_wanted IS NULL) OVER stratum AS last_time,
+    SELECT {by} time, is_wanted, slack, tolerance, max(time) FILTER (is_wanted IS NULL) OVER stratum AS last_time,
+        min(time) FILTER (is_wanted IS NULL) OVER stratum AS first_time,
         CASE
             WHEN last(CASE WHEN is_wanted IS NULL THEN time END IGNORE NULLS) OVER so_far >= time - tolerance
             THEN last(at_risk IGNORE NULLS) OVER so_far
@@ -67,11 +68,14 @@ clock AS MATERIALIZED (
         so_far AS (in_turn ROWS UNBOUNDED PRECEDING),
         onwards AS (in_turn ROWS BETWEEN CURRENT ROW AND UNBOUNDED FOLLOWING)
 ), shown AS (
-    -- A curve ends with its follow-up, unless it has fallen to zero.
+    -- A curve begins with its first entry, and ends with its follow-up unless it has fallen to zero.
     SELECT * REPLACE (CASE WHEN is_known THEN survival END AS survival, CASE WHEN is_known THEN cumhaz END AS cumhaz),
         CASE WHEN is_known AND survival > 0 THEN survival * sqrt(greenwood) END AS survival_se,
         CASE WHEN is_known THEN sqrt(cumhaz_variance) END AS cumhaz_se
-    FROM (SELECT *, survival = 0 OR time <= last_time + slack AS is_known FROM running)
+    FROM (
+        SELECT *, (risk_set > 0 OR time >= first_time - tolerance) AND (survival = 0 OR time <= last_time + slack) AS is_known
+        FROM running
+    )
     {?at} WHERE is_wanted
 )
 SELECT {shown_by}

@@ -13,6 +13,7 @@ COMMANDS = (
     "curve",
     "risk",
     "expectancy",
+    "decompose",
     "fit",
     "standardize",
     "smr",

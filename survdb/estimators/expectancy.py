@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from survdb.common.arrays import Floats
 from survdb.estimators.poisson import divide
@@ -21,6 +22,9 @@ class LifeTable:
     ex: Floats
     ex_variance: Floats
     slope: Floats  # the derivative of ex at the start of a band by that band's rate
+
+    def of(self, tables: NDArray[np.intp]) -> "LifeTable":
+        return LifeTable(**{name: values[tables] for name, values in vars(self).items()})
 
 
 def infant_years(rate: Floats) -> Floats:
@@ -59,7 +63,7 @@ def life_table(rates: Floats, deaths: Floats, ax: Floats, edges: Floats) -> Life
     with np.errstate(invalid="ignore"):
         qx = np.where(closed, np.minimum(widths * rates / (1 + spared * rates), 1), 1.0)
         lived = np.where(closed, widths - spared * qx, ax)
-    qx_variance = np.where(deaths > 0, divide(qx**2 * (1 - qx), deaths), 0.0)
+    qx_variance = np.where(deaths == 0, 0.0, divide(qx**2 * (1 - qx), deaths))
     lx = np.cumprod(np.column_stack([np.ones(len(rates)), 1 - qx[:, :-1]]), axis=1)
     ex, variance = np.zeros((2, len(rates), len(widths) + 1))
     for band in reversed(range(len(widths))):

@@ -1,6 +1,6 @@
-"""The log-rank test of equal hazards."""
+"""The log-rank test of equal hazards, plain and stratified."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -17,16 +17,11 @@ _BLOCK = 2_000_000
 
 @dataclass(frozen=True)
 class LogRank:
-    """The sums of the test, with a place for each group. Those of several strata add up to the stratified test."""
+    """The sums of the test, with a place for each group."""
 
     observed: Floats
     expected: Floats
     covariance: Floats
-
-    def __add__(self, other: "LogRank") -> "LogRank":
-        return LogRank(
-            self.observed + other.observed, self.expected + other.expected, self.covariance + other.covariance
-        )
 
     @cached_property
     def test(self) -> ChiSquare:
@@ -53,6 +48,16 @@ def log_rank(groups: Sequence[RiskSets], events: Sequence[Floats]) -> LogRank:
     np.fill_diagonal(covariance, 0)
     np.fill_diagonal(covariance, -covariance.sum(axis=1))
     return LogRank(np.array([each.sum() for each in events]), expected, covariance)
+
+
+def stratified(strata: Iterable[tuple[Sequence[int], LogRank]], groups: int) -> LogRank:
+    """Add up the sums of strata, each of which comes with the numbers of the groups that it has."""
+    total = LogRank(np.zeros(groups), np.zeros(groups), np.zeros((groups, groups)))
+    for present, sums in strata:
+        total.observed[present] += sums.observed
+        total.expected[present] += sums.expected
+        total.covariance[np.ix_(present, present)] += sums.covariance
+    return total
 
 
 def _quadratic_form(score: Floats, covariance: Floats) -> ChiSquare:

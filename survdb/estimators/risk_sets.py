@@ -43,6 +43,16 @@ class RiskSets:
         return self.exposed * np.diff(self.time, prepend=start)
 
 
+@dataclass(frozen=True)
+class Spans:
+    """Groups of spells that are at risk at the same times of some risk sets, `time[start:stop]`, and end alike."""
+
+    start: NDArray[np.intp]
+    stop: NDArray[np.intp]
+    cause: Floats  # its number, or -1 if they end without an event
+    count: Floats
+
+
 def risk_sets(
     time: Floats,
     exits: Floats,

@@ -9,10 +9,10 @@ import numpy as np
 
 from survdb.common.arrays import Floats
 from survdb.estimators.poisson import divide, normal_quantile
-from survdb.estimators.risk_sets import running
+from survdb.estimators.risk_sets import Spans, running
 
 METHODS = ("kaplan-meier", "nelson-aalen")
-VARIANCES = ("poisson", "binomial")
+VARIANCES = ("poisson", "binomial", "jackknife")
 INTERVALS = ("log-log", "log", "plain")
 
 # A curve this near a probability is on it: products of fractions miss by rounding.
@@ -58,7 +58,7 @@ def survival_from_hazard(at_risk: Floats, events: Floats, variance: str) -> Surv
 
 def _hazard_variance(at_risk: Floats, events: Floats, variance: str) -> Floats:
     poisson = share(events, at_risk**2)
-    return poisson if variance == "poisson" else poisson * share(at_risk - events, at_risk)
+    return poisson * share(at_risk - events, at_risk) if variance == "binomial" else poisson
 
 
 def aalen_johansen(at_risk: Floats, cause_events: Floats, overall: Survival) -> Steps:
@@ -74,6 +74,40 @@ def aalen_johansen(at_risk: Floats, cause_events: Floats, overall: Survival) -> 
     )
     certain = incidence > 1 - 1e-12
     return Steps(np.where(certain, 1.0, incidence), np.where(certain, 0.0, np.sqrt(np.maximum(variance, 0))))
+
+
+def jackknife_se(at_risk: Floats, cause_events: Floats, overall: Survival, spans: Spans, cause: int) -> Floats:
+    """The infinitesimal-jackknife error of `aalen_johansen`. Only under delayed entry does it differ from that one.
+
+    A spell's influence on the incidence F is a − F·b, where a and b are sums over the times at which it is at risk.
+    """
+    before, size = overall.value[:-1], len(at_risk)
+    incidence = running(before * share(cause_events, at_risk))
+    ended = spans.cause >= 0
+    events = np.bincount(spans.stop[ended] - 1, spans.count[ended], size)
+    per_event, per_own_event = share(np.ones(size), at_risk - events), share(before, at_risk)
+    # At each time a spell takes its share of the expected events away, and at its exit it adds its own.
+    expected_a = running(share(per_own_event * cause_events + incidence[1:] * per_event * events, at_risk))
+    expected_b = running(share(per_event * events, at_risk))
+    own_b = per_event[spans.stop - 1] * ended
+    own_a = incidence[spans.stop] * own_b + per_own_event[spans.stop - 1] * (spans.cause == cause)
+
+    def of_left(values: Floats) -> Floats:
+        return np.cumsum(np.bincount(spans.stop, values * spans.count, size + 1))
+
+    def of_staying(values: Floats) -> Floats:
+        return np.cumsum(np.bincount(spans.start, values * spans.count, size + 1)) - of_left(values)
+
+    def products(x: Floats, own_x: Floats, y: Floats, own_y: Floats) -> Floats:
+        """The sum over all spells of the product of two of those sums, at each time."""
+        x_then, y_then = x[spans.start], y[spans.start]
+        left = of_left((own_x + x_then - x[spans.stop]) * (own_y + y_then - y[spans.stop]))
+        staying = of_staying(x_then * y_then) - x * of_staying(y_then) - y * of_staying(x_then)
+        return np.asarray(left + staying + x * y * of_staying(np.ones_like(x_then)))
+
+    a, b = (expected_a, own_a), (expected_b, own_b)
+    variance = products(*a, *a) - 2 * incidence * products(*a, *b) + incidence**2 * products(*b, *b)
+    return np.where((incidence == 0) | (incidence == 1), 0.0, np.sqrt(np.maximum(variance, 0)))
 
 
 def probability_limits(value: Floats, se: Floats, level: float, method: str, most: float = 1) -> tuple[Floats, Floats]:

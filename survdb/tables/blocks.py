@@ -1,4 +1,4 @@
-"""What the tables of `curve` and `net` share: a block of rows for each stratum, limits, and notes."""
+"""What survival curves and life tables share: a block of rows for each stratum, limits, differences and notes."""
 
 from collections.abc import Iterable, Mapping, Sequence
 
@@ -6,13 +6,16 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import ArrayLike
 
-from survdb.common.arrays import count_column, with_columns
+from survdb.common.arrays import Floats, count_column, picked, with_columns
 from survdb.engine.spells.events import unmatched_note
 from survdb.engine.spells.spells import Spells
 from survdb.engine.spells.study import Study
-from survdb.errors import listing
+from survdb.errors import SurvdbError, listing
+from survdb.estimators.poisson import divide, normal_quantile
+from survdb.estimators.significance import normal_p_value
 from survdb.estimators.survival import probability_limits
-from survdb.tables.grouping import take
+from survdb.tables.exposure import find_level, level_text
+from survdb.tables.grouping import Positions, group_rows, take
 
 Block = dict[str, ArrayLike]
 
@@ -22,6 +25,40 @@ _COUNTS = frozenset({"at_risk", "events", "competing_events", "censored", "enter
 def with_limits(name: str, value: ArrayLike, se: ArrayLike, level: float, ci: str, most: float = 1) -> Block:
     lower, upper = probability_limits(np.asarray(value), np.asarray(se), level, ci, most)
     return {name: value, f"{name}_se": se, f"{name}_lower": lower, f"{name}_upper": upper}
+
+
+def normal_limits(name: str, value: Floats, se: Floats, level: float, least: float = -np.inf) -> dict[str, Floats]:
+    """An error of zero comes from a lack of events, and not from certainty, so it gives no limits."""
+    se = np.where(np.isfinite(value), se, np.nan)
+    reach = normal_quantile(level) * np.where(se > 0, se, np.nan)
+    lower, upper = np.maximum(value - reach, least), value + reach
+    return {name: value, f"{name}_se": se, f"{name}_lower": lower, f"{name}_upper": upper}
+
+
+def reference_rows(keys: pa.Table, exposure: str, reference: object) -> tuple[Positions, str]:
+    """For each row, the one that has the reference level and is otherwise alike, or -1; and that level as text.
+
+    `exposure` is a column of `keys`, or a time scale whose edges are there.
+    """
+    own = [exposure] if exposure in keys.column_names else [f"{exposure}_from", f"{exposure}_to"]
+    levels = group_rows(keys, own[:1])
+    values = picked(keys[own[0]], levels.first).to_pylist()
+    if len(values) < 2:
+        raise SurvdbError(f"--exposure {exposure} has fewer than two levels, so there is nothing to compare.")
+    chosen = 0 if reference is None else find_level(reference, values, "--reference")
+    alike = group_rows(keys, [name for name in keys.column_names if name not in own])
+    rows = np.full(len(alike), -1)
+    rows[alike.index[levels.index == chosen]] = np.flatnonzero(levels.index == chosen)
+    return rows[alike.index], level_text(values[chosen])
+
+
+def differences(value: Floats, se: Floats, references: Positions, level: float) -> dict[str, Floats]:
+    """Each of some independent estimates less that of its reference, along the first axis."""
+    base, base_se = (np.insert(each, len(each), np.nan, axis=0)[references] for each in (value, se))
+    difference, spread = value - base, np.hypot(se, base_se)
+    spread[references == np.arange(len(references))] = np.nan
+    p_values = np.vectorize(normal_p_value, otypes=[np.float64])(divide(difference, spread))
+    return normal_limits("difference", difference, spread, level) | {"p_value": p_values}
 
 
 def stack(keys: pa.Table, blocks: Sequence[Mapping[str, ArrayLike]]) -> pa.Table:

@@ -29,7 +29,7 @@ def table(result, names):
 
 
 def noted(result, words):
-    return any(words in note for note in result.notes)
+    return any(words in note for note in (*result.notes, *result.warnings))
 
 
 FOUR_DEATHS = [(2, 1), (4, 1), (6, 1), (8, 1)]
@@ -250,3 +250,24 @@ def test_a_persons_consecutive_spells_are_one(cli, faults):
     run = cli("curve", faults / "cut_spells.csv", "--time-scale", "period")
     assert run.numbers("time") == [5, 6, 7]
     assert (run.numbers("at_risk"), run.numbers("censored")) == ([3, 2, 1], [0, 0, 1])
+
+
+def test_a_curve_is_empty_before_its_first_entry(cli, faults):
+    command = "curve", faults / "late_stratum.csv", "--time-scale", "age", "--by", "g", "--at", "50,65,77"
+    run = cli(*command)
+    assert run.numbers("survival") == approx([3 / 4, 1 / 2, 1 / 4, None, None, 2 / 3])
+    assert "cannot be compared" in run.warnings
+
+
+def test_restricted_means_have_a_common_start(cli, faults):
+    run = cli("curve", faults / "late_stratum.csv", "--time-scale", "age", "--by", "g", "--show", "summary")
+    assert run.numbers("restricted_mean") == approx([5 + 5 / 2, 6 + 3 * 2 / 3 + 1 / 3])
+    assert "from 70 to 80" in run.err
+
+
+def test_a_curve_for_each_of_very_many_people_is_refused():
+    people = survdb.Cohort(
+        pa.table({"person": np.arange(200_000), "exit": np.ones(200_000), "event": np.ones(200_000)})
+    )
+    with pytest.raises(SurvdbError, match="200,000 strata"):
+        people.curve(by="person")

@@ -116,3 +116,100 @@ def test_refusals(cli, text_file, options, told):
 def test_one_more_death_raises_the_chance_of_dying(cli, faults):
     fewer, more = (cli("expectancy", faults / f"deaths_{count}.csv").numbers("qx")[1] for count in (200, 201))
     assert (fewer, more) == pytest.approx((2 / 3, 1.005 / 1.5025), abs=3e-4)
+
+
+CAUSES = (
+    "age_from,age_to,cause,events,person_years",
+    *("60,70,heart,30,1000", "60,70,other,20,1000", "70,,heart,50,1000", "70,,other,50,1000"),
+)
+
+
+def test_at_picks_the_rows(cli, text_file):
+    assert cli("expectancy", text_file(*ADULTS), "--at", "70,80").numbers("ex") == pytest.approx([11, 5])
+    assert "not the edge" in cli("expectancy", text_file(*ADULTS), "--at", 65).refusal
+    assert "does not show" in cli("expectancy", text_file(*ADULTS), "--at", 60, "--suppress", 5).refusal
+
+
+def test_removing_a_cause_leaves_the_table_of_the_others(cli, text_file):
+    run = cli("expectancy", text_file(*CAUSES), "--cause", "cause", "--remove", "heart")
+    assert run.numbers("events") == [20, 50]
+    assert run.numbers("ex") == pytest.approx([280 / 11, 20])
+    assert run.numbers("gain") == pytest.approx([280 / 11 - 14, 10])
+    # The gain at 70 is 1/b − 1/(a + b), whose slopes are 100 and −300, for rates that each have a variance of 5e-5.
+    assert run.numbers("gain_se")[1] == pytest.approx(math.sqrt((100**2 + 300**2) * 5e-5))
+
+
+def test_differences_between_groups_have_limits(cli, text_file):
+    table = text_file("sex," + HEADER, "F,80,,100,1000", "M,80,,400,2000")
+    run = cli("expectancy", table, "--exposure", "sex", "--reference", "M")
+    assert run.numbers("difference") == [5, 0]
+    assert run.numbers("difference_lower") == pytest.approx([5 - 1.959964 * math.hypot(1, 0.25), None])
+
+
+def test_a_hidden_reference_hides_the_differences(cli, text_file):
+    table = text_file("sex," + HEADER, "F,80,,4,40", "M,80,,400,2000")
+    run = cli("expectancy", table, "--exposure", "sex", "--suppress", 5)
+    assert (run.numbers("ex"), run.numbers("difference")) == ([None, 5], [None, None])
+
+
+def test_years_of_life_lost_before_an_age(cli, text_file):
+    run = cli("expectancy", text_file(*CAUSES), "--cause", "cause", "--age-limit", 70, "--per", 1000)
+    assert (run.numbers("years_lost"), run.numbers("years_lost_per_death")) == ([150, 100], [5, 5])
+    assert run.numbers("years_lost_rate") == [150, 100]
+    # Five times the exact limit of 30 events.
+    assert run.numbers("years_lost_lower")[0] == pytest.approx(5 * 20.24087)
+
+
+@pytest.mark.parametrize(
+    ("lines", "at_65", "at_80"),
+    [(("age,ex", "60,24", "70,16", "80,9"), 20, 9), (("age,mx", "60,0.02", "70,0.05", "80,0.2"), 160 / 11, 5)],
+)
+def test_years_of_life_lost_against_a_life_table(cli, text_file, lines, at_65, at_80):
+    standard = text_file(*lines, name="standard.csv")
+    run = cli("expectancy", text_file(*CAUSES), "--cause", "cause", "--reference-rates", standard)
+    assert run.numbers("years_lost") == pytest.approx([30 * at_65 + 50 * at_80, 20 * at_65 + 50 * at_80])
+
+
+def test_an_open_band_that_starts_too_young_gets_a_warning(cli, text_file):
+    assert "live past 125" in cli("expectancy", text_file(HEADER, "0,40,1,1000", "40,,10,1000")).warnings
+
+
+@pytest.mark.parametrize(
+    ("options", "told"),
+    [
+        ((), "--remove"),
+        (("--remove", "lung"), "Choose from: heart, other"),
+        (("--remove", "heart,other"), "every cause"),
+        (("--age-limit", 75), "not the edge"),
+        (("--age-limit", 70, "--at", 60), "no use for --at"),
+        (("--remove", "heart", "--per", 10), "no use for --per"),
+    ],
+)
+def test_refusals_with_causes(cli, text_file, options, told):
+    assert told in cli("expectancy", text_file(*CAUSES), "--cause", "cause", *options).refusal
+
+
+def test_rates_alone_give_a_life_table_without_limits(cli, text_file):
+    rates = text_file("age,deaths per 1000", "60,20", "70,50", "80,200")
+    run = cli("expectancy", rates, "--rate", "deaths per 1000", "--rate-per", 1000)
+    assert run.numbers("ex") == pytest.approx([19_900 / 1100, 11, 5])
+    assert run.numbers("events") + run.numbers("ex_lower") == [None] * 6
+    assert "--rate-per" in cli("expectancy", rates, "--rate", "deaths per 1000").refusal
+
+
+def test_rates_are_never_pooled(cli, text_file):
+    rates = text_file("region,age,mx", "N,60,0.05", "N,80,0.2", "S,60,0.1", "S,80,0.1")
+    assert cli("expectancy", rates, "--exposure", "region", "--at", 80).numbers("difference") == [0, 5]
+    assert "They differ in region" in cli("expectancy", rates).refusal
+    assert "wider bands" in cli("expectancy", rates, "--by", "region", "--age", "60+").refusal
+    assert "only rates" in cli("expectancy", rates, "--by", "region", "--suppress", 5).refusal
+    assert "only rates" in cli("expectancy", rates, "--by", "region", "--age-limit", 80).refusal
+
+
+def test_an_mx_file_is_closed_where_its_rates_run_out(cli, text_file):
+    rows = ("2000 100 0.4 0.5 0.45", "2000 101 0.5 . 0.5", "2000 102+ 0.000000 . 0.000000")
+    title = "Testland, Death rates (period 1x1)"
+    run = cli("expectancy", text_file(title, "", "Year Age Female Male Total", *rows, name="Mx_1x1.txt"), "--at", 101)
+    assert [row["sex"] for row in run.rows] == ["Female", "Male", "Total"]
+    assert run.numbers("ex") == pytest.approx([2, 2, 2])
+    assert "the last one is taken to hold" in run.err

@@ -24,7 +24,7 @@ def patients(*rows, **options):
 
 
 def noted(result, words):
-    return any(words in note for note in result.notes)
+    return any(words in note for note in (*result.notes, *result.warnings))
 
 
 def test_pohar_perme_weighs_by_expected_survival_and_ederer_does_not():
@@ -124,7 +124,7 @@ def test_a_death_on_the_last_edge_of_the_reference_needs_no_later_rate():
 
 def test_time_without_a_rate_is_named_unless_carried_forward():
     people, to_90 = patients((88, 5, 0)), RATES.set_column(1, "age_to", [[70.0, 90.0]])
-    with pytest.raises(SurvdbError, match=r"age 90\+\n.*--carry-forward"):
+    with pytest.raises(SurvdbError, match=r"(?s)age 90\+\n.*carry.forward"):
         people.net(to_90)
     assert people.net(to_90, at=5, carry_forward="age")["net_survival"] == approx([math.exp(1.5)])
     past_a_whole_life_table = patients((118, 5, 0)).net(RATES, at=5)

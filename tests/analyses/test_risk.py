@@ -67,3 +67,33 @@ def test_refusals(cli, text_file, options, told):
 
 def test_individuals_need_bands(cli, text_file):
     assert "--age" in cli("risk", text_file("exit,event", "1,1")).refusal
+
+
+CAUSES = (
+    "age_from,age_to,cause,events,person_years",
+    *("50,60,cancer,10,1000", "50,60,other,30,1000", "60,,cancer,20,500", "60,,other,30,500"),
+)
+
+
+def test_the_lifetime_risk_allows_for_the_other_causes(cli, text_file):
+    run = cli("risk", text_file(*CAUSES), "--cause", "cause", "--lifetime")
+    by_60 = 1 / 4 * -math.expm1(-0.4)
+    ever = by_60 + math.exp(-0.4) * 2 / 5
+    assert run.numbers("age_to") == [60, None] * 2
+    assert run.numbers("lifetime_risk") == pytest.approx([by_60, ever, 3 * by_60, 1 - ever])
+    assert run.numbers("risk") == pytest.approx([-math.expm1(-0.1), None, -math.expm1(-0.3), None])
+    # From the open band on, it is the share of 20 in 50 events.
+    late = cli("risk", text_file(*CAUSES), "--cause", "cause", "--lifetime", "--from", 60)
+    assert late.numbers("lifetime_risk_se") == pytest.approx([math.sqrt(0.4 * 0.6 / 50)] * 2)
+    assert "--cause" in cli("risk", text_file(*CAUSES), "--lifetime", "--where", "cause = 'other'", "--by", "").refusal
+
+
+def test_a_small_count_of_one_cause_hides_the_lifetime_risk_of_all(cli, text_file):
+    run = cli("risk", text_file(*CAUSES), "--cause", "cause", "--lifetime", "--at", 60, "--suppress", 11)
+    assert (run.numbers("events"), run.numbers("lifetime_risk")) == ([None, 30], [None, None])
+
+
+def test_at_chooses_the_ages_and_per_the_unit(cli, text_file):
+    run = cli("risk", text_file(*CAUSES), "--cause", "cause", "--at", 55, "--per", 100)
+    assert run.numbers("risk") == pytest.approx([-100 * math.expm1(-0.05), -100 * math.expm1(-0.15)])
+    assert "only one" in cli("risk", text_file(*CAUSES), "--cause", "cause", "--at", 55, "--to", 60).refusal

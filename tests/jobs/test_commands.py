@@ -26,6 +26,7 @@ TABLES = {
     "lifetable": ("cancer", "followup = '0:3:1'"),
     "risk": ("people", f"{AGES}\nfrom = 50\nto = 70"),
     "expectancy": ("people", f"{AGES}\nfrom = 50"),
+    "decompose": ("people", f"{AGES}\nexposure = 'sex'\ncause = 'cause'"),
     "fit": ("cancer", "followup = '0,1,5'\nformula = 'sex'\nplot_kind = 'survival'"),
     "curve": ("cancer", "by = 'sex'\nat = '1,5'"),
     "net": ("cancer", f"{REFERENCE}\nat = '1,2'"),

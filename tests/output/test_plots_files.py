@@ -126,11 +126,16 @@ TABLES = {
     "compare": [{"exposure": "sex"}],
     "standardize": [BANDS | {"standard": "segi", "exposure": "sex"}],
     "smr": [BANDS],
-    "curve": [{"at": "1,5"}, {"show": "summary"}, {"show": "quantiles"}, {"show": "rates", "at": "0,1,5"}],
+    "curve": [{"at": "1,5"}, {"exposure": "sex"}, {"show": "quantiles"}, {"show": "rates", "at": "0,1,5"}],
     "lifetable": [{"followup": "0,1,5", "method": "rate"}],
-    "net": [{"at": "1,5"}],
-    "risk": [{"age": "60,70,80"}],
-    "expectancy": [BANDS],
+    "net": [{"at": "1,5", "period": "1990,2010,2025"}],
+    "risk": [{"age": "60,70,80", "cause": "cause", "lifetime": True}],
+    "expectancy": [
+        BANDS | {"exposure": "sex", "cause": "cause", "remove": "cancer"},
+        BANDS | {"at": 60},
+        BANDS | {"age_limit": 80},
+    ],
+    "decompose": [BANDS | {"exposure": "sex"}],
     "fit": [{"formula": "sex"}, BANDS | {"show": "predicted"}],
 }
 

@@ -12,6 +12,7 @@ from survdb.common.metadata import Table, TableMetadata
 from survdb.output.methods import given_sentences, input_sentences, layout_sentences
 from survdb.output.wording import (
     SURVIVAL_LIMITS,
+    joined,
     limits_text,
     quoted,
 )
@@ -29,10 +30,12 @@ _MEASURES = {
     "median": "Time by which half have had the event",
     "horizon": "Time to which the mean is restricted",
     "restricted_mean": "Mean time without the event, up to the horizon",
+    "difference": "Restricted mean less that of the reference level",
     "average_rate": "Average hazard over the interval, per unit of time",
     "cumhaz_slope": "Rise of the cumulative hazard over the interval, per unit of time",
     "expected": "Number of events expected if the groups had the same hazard",
 }
+_PICTURES = ("survival", "incidence", "cumhaz", "forest", "median", "mean", "difference", "quantiles", "rates")
 _INTERVAL = {"time_from": "Start of the interval on the time scale", "time_to": "End of the interval on the time scale"}
 
 
@@ -50,7 +53,9 @@ def _columns(options: CurveOptions) -> Columns:
         measures = _MEASURES | {"events": "Number of events since the previous row"}
         main = ("survival", "incidence", "at_risk", "events", "censored")
         return Columns(measures, keys={"time": "Point on the time scale"}, main=main)
-    return Columns(_MEASURES, keys=_INTERVAL, main=("median", "restricted_mean", "average_rate", "events", "p_value"))
+    return Columns(
+        _MEASURES, keys=_INTERVAL, main=("difference", "median", "restricted_mean", "average_rate", "events", "p_value")
+    )
 
 
 def _methods(metadata: TableMetadata, options: CurveOptions) -> Iterator[str]:
@@ -64,11 +69,16 @@ def _methods(metadata: TableMetadata, options: CurveOptions) -> Iterator[str]:
     yield f"The time scale was {named.get(scale) or f'time since {quoted(scale)}'}."
     yield from given_sentences(options.given, scale)
     if show == "logrank":
-        yield f"The log-rank test compares the {'cause-specific hazards' if metadata.cause else 'hazards'}."
+        hazards = "cause-specific hazards" if metadata.cause else "hazards"
+        between = f" between the levels of {quoted(options.exposure)}" if options.exposure else ""
+        within = f", stratified by {joined(options.adjust)}" if options.adjust else ""
+        yield f"The log-rank test compares the {hazards}{between}{within}."
         return
     limits = limits_text(options.level, SURVIVAL_LIMITS[options.ci])
     if metadata.cause:
         yield f"The cumulative incidence of each competing cause is the Aalen–Johansen estimate, with {limits}."
+        if options.variance == "jackknife":
+            yield "Its standard errors are by the infinitesimal jackknife."
     elif options.method == "kaplan-meier":
         has_limits = "" if show == "rates" else f", with Greenwood's standard errors and {limits}"
         yield f"Survival is the Kaplan–Meier estimate{has_limits}."
@@ -76,13 +86,20 @@ def _methods(metadata: TableMetadata, options: CurveOptions) -> Iterator[str]:
         has_limits = "" if show == "rates" else f", with {limits}"
         yield f"Survival is the exponential of minus the Nelson–Aalen cumulative hazard{has_limits}."
     if show == "curve":
-        variance = "Poisson" if options.variance == "poisson" else "binomial"
+        variance = "binomial" if options.variance == "binomial" else "Poisson"
         yield f"The cumulative hazard is the Nelson–Aalen estimate, with its {variance} variance."
     elif show == "summary":
         yield (
             "The median and its limits were read from the curve and its limits, and the restricted mean is the area "
             f"under the curve up to {options.horizon:g}."
         )
+        if options.mean_from is not None:
+            yield f"The mean is for those who reached {options.mean_from:g}, by when every curve had begun."
+        if options.exposure:
+            yield (
+                f"Differences in restricted means are against {quoted(options.exposure)} = {options.reference}, with "
+                f"{limits_text(options.level)} from the sum of the two variances."
+            )
     elif show == "quantiles":
         yield "Quantiles and their limits were read from the curve and its limits."
     else:
@@ -98,11 +115,19 @@ def _pictures(view: "TableView", options: CurveOptions) -> "Kinds":
     scale, unit = options.time_scale, "in the input's unit" if options.is_in_own_unit else "years"
     view = replace(view, time=TimeAxis(scale, unit, options.given, options.at))
     if options.show == "summary":
-        start = f"from {options.given:.6g}" if options.given else "up"
+        first = options.mean_from or options.given
+        start = f"from {first:.6g}" if first else "up"
         mean = Quantity("restricted_mean", f"Mean time without the event, {start} to {options.horizon:.4g} ({unit})")
         name = "Median age at the event" if scale == "age" else "Median survival"
         median = Quantity("median", f"{name} ({unit}){given_text(view)}")
-        return {"median": forest(view, median), "mean": forest(view, mean)}
+        kinds = {"median": forest(view, median), "mean": forest(view, mean)}
+        if not options.exposure:
+            return kinds
+        against = f"against {options.exposure} {options.reference}"
+        gap = Quantity(
+            "difference", f"Difference in mean time {start} to {options.horizon:.4g} ({unit}), {against}", null=0
+        )
+        return {"difference": forest(replace(view, exposure=options.exposure), gap)} | kinds
     if options.show == "quantiles":
         time = Quantity("time", view.scale_label(scale, unit) + given_text(view))
         return {"quantiles": forest(view, time, "quantile")}
@@ -137,6 +162,7 @@ ANALYSIS = Analysis(
         "survdb curve cancer.parquet --by stage --at 1,5,10",
         "survdb curve people.parquet --time-scale age --given 65 --by sex --show summary",
         "survdb curve cancer.parquet --cause cause --at 1,5",
+        "survdb curve cancer.parquet --exposure sex --horizon 5",
     ),
     options=CurveOptions,
     inputs=RECORD_INPUT,
@@ -144,7 +170,7 @@ ANALYSIS = Analysis(
     columns=_columns,
     methods=_methods,
     pictures=_pictures,
-    picture_names=lambda _: ("survival", "incidence", "cumhaz", "forest", "median", "mean", "quantiles", "rates"),
+    picture_names=lambda _: _PICTURES,
     headline=_headline,
     counts_years=lambda options: not options.is_in_own_unit,
 )

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from typing import Annotated, Any
 
-from survdb.analyses.options import Breaks, By, GivenTime, Level, Options, Time
+from survdb.analyses.options import Breaks, By, GivenTime, Level, Options, ReferenceLevel, Time
+from survdb.common.names import Names
 from survdb.common.options import flag
 
 
@@ -21,9 +22,14 @@ class CurveOptions(Options):
     method: Annotated[str, flag("METHOD", "Survival by kaplan-meier (default), or nelson-aalen: exp(-cumhaz).")] = (
         "kaplan-meier"
     )
-    variance: Annotated[str, flag("FORM", "Variance of the cumulative hazard: poisson (default) or binomial.")] = (
-        "poisson"
-    )
+    variance: Annotated[
+        str,
+        flag(
+            "FORM",
+            "Variance of the cumulative hazard: poisson (default) or binomial. With --cause, jackknife gives the "
+            "errors of incidence that R gives under delayed entry.",
+        ),
+    ] = "poisson"
     ci: Annotated[str, flag("METHOD", "Limits of survival and incidence: log-log (default), log or plain.")] = "log-log"
     level: Level = 0.95
     show: Annotated[
@@ -35,6 +41,13 @@ class CurveOptions(Options):
     horizon: Annotated[
         Time, flag("TIME", "Show the summary, with the mean restricted to TIME. Default: where a curve first ends.")
     ] = None
+    exposure: Annotated[
+        str | None,
+        flag("COL", "Compare its levels in each stratum of --by: the summary gets differences in restricted means."),
+    ] = None
+    reference: ReferenceLevel = None
+    adjust: Annotated[Names, flag("COL,COL", "Show the log-rank test, stratified by these.", repeats=True)] = None
+    mean_from: float | None = None  # where the restricted mean starts
     times: str = "dates"  # or numbers
     unit: str | None = None
 

@@ -11,7 +11,7 @@ from survdb.analyses.lifetable.options import LifetableOptions
 from survdb.analyses.options import check_per
 from survdb.common.arrays import Floats, count_column, floats, text_column
 from survdb.common.metadata import Setting, Table, TableMetadata
-from survdb.errors import SurvdbError, one_of
+from survdb.errors import SurvdbError, advice, one_of, warning
 from survdb.estimators.actuarial import BandSurvival, actuarial, common_value, from_rates
 from survdb.estimators.poisson import divide, normal_quantile
 from survdb.estimators.rate_model import Mask
@@ -147,7 +147,8 @@ def _shortfalls(
     if where := places(found.survival == 0):
         yield f"Survival has no error or limits once it is 0 ({where})."
     if not by_rate and (where := places((schedule.events > denominators) & ~is_open)):
-        yield f"Late entries leave more events than people effectively at risk ({where}). Use --method rate."
+        text = f"Late entries leave more events than people effectively at risk ({where}). Use the exact times:"
+        yield warning(text + advice("--method", "rate"))
 
 
 def _tests(

@@ -6,14 +6,14 @@ import pyarrow as pa
 from survdb.analyses.lifetable.estimate import checked, life_table
 from survdb.analyses.lifetable.options import LifetableOptions
 from survdb.common.arrays import Floats, floats
-from survdb.common.metadata import Table
+from survdb.common.metadata import Setting, Table
 from survdb.common.names import find_columns
 from survdb.engine.person_time.scales import choose_scales
 from survdb.engine.person_time.tabulate import prepare_grid, tabulate_grid
-from survdb.engine.risk_sets.life_table_counts import count_moves
+from survdb.engine.risk_sets.life_table_counts import count_apparent_cuts, count_moves
 from survdb.engine.spells.checks import OLDEST_AGE
 from survdb.engine.spells.study import Study
-from survdb.errors import SurvdbError, counted
+from survdb.errors import SurvdbError, advice, counted, warning
 from survdb.estimators.actuarial import effective_at_risk
 from survdb.estimators.rate_model import Mask
 from survdb.tables.grouping import Positions, group_rows
@@ -56,6 +56,15 @@ def life_table_of_records(study: Study, options: LifetableOptions) -> Table:
             f"{counted(on_edges, 'spell')} ended without an event exactly on an edge, and count half in the band "
             f"that holds it (--closed {closed}); --method rate uses exact times."
         )
+    lost = int(people["lost"].sum())
+    # A few spells meet by chance, as when two people share a birthday and one comes on the day that the other goes.
+    if options.method == "actuarial" and lost and count_apparent_cuts(grid) > lost / 10:
+        text = (
+            "Many spells end just when another begins on the same clock, as if they were pieces of one person's "
+            "follow-up. Each cut counts as a loss and an entry, which biases the actuarial method. Name the person "
+            "with --id, or use the exact times:"
+        )
+        notes.append(Setting(warning(text + advice("--method", "rate"))))
     return life_table(Schedule(name, edges, groups, events, time), people, metadata.then("lifetable", *notes), options)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 from survdb.analyses.input_options import RECORD_INPUT
@@ -47,6 +48,8 @@ def _methods(metadata: TableMetadata, options: NetOptions) -> Iterator[str]:
         else "the Pohar Perme estimate"
     )
     yield f"{_measure(options)} is {estimate}, with {limits_text(options.level, SURVIVAL_LIMITS[options.ci])}."
+    if "period" in metadata.edges:
+        yield "Each calendar period has a period analysis, which uses only the follow-up that fell in it."
     yield from given_sentences(options.given, "followup")
     if options.standard:
         standard = f"{standard_text(options.standard)}, over the ages {bands_text('age', options.standard_ages)}"
@@ -55,7 +58,8 @@ def _methods(metadata: TableMetadata, options: NetOptions) -> Iterator[str]:
 
 def _pictures(view: "TableView", options: NetOptions) -> "Kinds":
     from survdb.output.plots.kinds import curves, with_forest
-    from survdb.output.plots.view import TimeAxis
+    from survdb.output.plots.trends import draw_trend
+    from survdb.output.plots.view import Quantity, TimeAxis
 
     view = replace(view, time=TimeAxis(given=options.given, at=options.at))
     weighted = f", age-standardised ({standard_text(options.standard, short=True)})" if options.standard else ""
@@ -64,6 +68,11 @@ def _pictures(view: "TableView", options: NetOptions) -> "Kinds":
         "observed": curves(view, "survival", "observed_survival", "Observed survival" + weighted, bands="steps"),
         "expected": curves(view, "expected", "expected_survival", "Expected survival" + weighted, bands="steps"),
     }
+    if "period" in view.metadata.edges and options.at:
+        last = view.only(view.numbers("time") == options.at[-1])
+        label = f"{_measure(options)} at {options.at[-1]:.3g} years{weighted}"
+        trend = partial(draw_trend, last, quantity=Quantity("net_survival", label, from_zero=False), scale="period")
+        return {"period": trend} | with_forest(view, kinds)
     return with_forest(view, kinds)
 
 
@@ -79,7 +88,7 @@ ANALYSIS = Analysis(
     summary="Net and relative survival against the mortality of a population.",
     examples=(
         "survdb net cancer.parquet --reference-rates popmort.csv --by stage --at 1,5,10",
-        "survdb net cancer.parquet --reference-rates popmort.csv --standard icss1 --start 2020-01-01 --at 5",
+        "survdb net cancer.parquet --reference-rates popmort.csv --standard icss1 --period 2005:2025:5 --at 5",
         "survdb net cancer.parquet --reference-rates popmort.csv --method ederer2 --followup 0:5:1",
     ),
     options=NetOptions,
@@ -96,6 +105,6 @@ ANALYSIS = Analysis(
     ),
     methods=_methods,
     pictures=_pictures,
-    picture_names=lambda _: ("net", "observed", "expected", "forest"),
+    picture_names=lambda _: ("net", "observed", "expected", "forest", "period"),
     headline=_headline,
 )

@@ -45,12 +45,17 @@ def net(study: Study, options: NetOptions) -> Table:
         open_from_age=_LIFE_TABLES_END,
     )
     strata = find_columns(options.by, study.columns, "--by")
-    fit = fit_net(study, reference, by=strata, ages=ages, given=condition, last=times[-1], weighted=method != "ederer2")
+    weighted, period = method != "ederer2", options.period
+    fit = fit_net(
+        study, reference, by=strata, ages=ages, period=period, given=condition, last=times[-1], weighted=weighted
+    )
 
     table, findings = net_table(fit, times, start, banded=at is None, ages=ages, standard=weights, level=level, ci=ci)
     notes = [f"{_NAMES[method]}, with {level * 100:g}% {ci} limits."]
     used: dict[str, object] = {"method": method, "ci": ci, "level": level}
-    edges = {} if ages is None or weights else {"age": tuple(ages)}
+    edges = {**fit.metadata.edges, **({} if ages is None or weights else {"age": tuple(ages)})}
+    if period is not None:
+        notes.append("Each period's estimate rests on the follow-up in that period, whenever the diagnosis was.")
     if at is None:
         edges["followup"] = tuple(times)
     else:
@@ -60,7 +65,7 @@ def net(study: Study, options: NetOptions) -> Table:
         notes.append(f"Survival is for those still alive after time {condition:g}, in years.")
     if weights:
         used |= {"standard": weights.name, "standard_ages": list(weights.edges)}
-        notes.append(f"Standardised to {weights.name}, by age at the start of follow-up. Other ages are off the table.")
+        notes.append(f"Standardised to {weights.name}, by age at the start of follow-up. Other ages are left out.")
     return Table(table, replace(fit.metadata.then("net", *notes, *findings, **used), edges=edges))
 
 

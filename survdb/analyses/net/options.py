@@ -29,6 +29,9 @@ class NetOptions(ReferenceOptions):
     age: Annotated[
         Breaks, flag("BREAKS", "Bands of age at diagnosis. With --standard, the bands to standardise over.")
     ] = None
+    period: Annotated[
+        Breaks, flag("BREAKS", "A period analysis of the follow-up in each calendar period, such as 2005:2025:5.")
+    ] = None
     standard: Annotated[
         Any,
         flag(

@@ -1,20 +1,23 @@
 """Joins a cohort to reference rates, and gives the weighted risk sets of each stratum and age band."""
 
+import datetime
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
 
-from survdb.common.arrays import Floats, with_columns
+from survdb.common.arrays import Floats, float_column, picked, with_columns
 from survdb.common.metadata import Edge, TableMetadata
 from survdb.database.templates import step
-from survdb.engine.person_time.scales import choose_scales, lay_grid
+from survdb.engine.person_time.breaks import BreaksSpec
+from survdb.engine.person_time.scales import check_size, choose_scales, lay_grid
 from survdb.engine.risk_sets import pohar_perme as weights
 from survdb.engine.risk_sets.tally import each_group, nobody_left
 from survdb.engine.spells.accounting import account
 from survdb.engine.spells.overlaps import build_spells
 from survdb.engine.spells.study import Study
+from survdb.errors import warning
 from survdb.tables.blocks import no_events_note, study_options
 from survdb.tables.grouping import group_rows, take
 from survdb.tables.references.reference_rates import SCALES, ReferenceRates
@@ -24,8 +27,8 @@ _HEAVY_WEIGHT = 100
 
 @dataclass(frozen=True)
 class NetFit:
-    strata: pa.Table
-    sets: list[dict[str, Floats]]  # for each stratum, one for each age band
+    strata: pa.Table  # with the periods
+    sets: list[dict[str, Floats]]  # for each of them, one for each age band
     pace: weights.Pace
     metadata: TableMetadata
 
@@ -36,6 +39,7 @@ def fit_net(
     *,
     by: Sequence[str],
     ages: Sequence[Edge] | None,
+    period: BreaksSpec | None,
     given: float | None,
     last: float,
     weighted: bool,
@@ -45,6 +49,7 @@ def fit_net(
     edges: dict[str, list[float]] = {name: list(each) for name, each in reference.edges.items()}  # type: ignore[arg-type]
     scales = choose_scales(study, edges.get("age"), edges.get("period"), None, None)
     age_scales = choose_scales(study, ages, None, None, None)  # type: ignore[arg-type]
+    periods = next((scale.breaks for scale in choose_scales(study, None, period, None, None)), None)
     births = [study.birth] * ("age" in edges or ages is not None)
     spells = build_spells(study, by=list(dict.fromkeys([*by, *reference.strata])), origins=[*births, study.origin])
     study.db.run(step("person_time/date_macros"))
@@ -55,10 +60,13 @@ def fit_net(
 
     groups = group_rows(fine_strata, by)
     age_axis = lay_grid(spells, age_scales, "left", "calendar").axes[0] if age_scales else None
-    used = weights.choose_patients(spells, groups.index, reference.stratum_numbers(fine_strata), age_axis, given, last)
+    populations = reference.stratum_numbers(fine_strata)
+    used = weights.choose_patients(
+        spells, groups.index, populations, ages=age_axis, periods=periods, given=given, last=last
+    )
     hazards = reference.hazards[:, *(slice(None) if scale in edges else 0 for scale in SCALES)]
     if not used.spells:
-        raise nobody_left(["No spell is within the follow-up and the ages asked for."])
+        raise nobody_left(["No spell is within the follow-up, the ages and the periods asked for."])
     try:
         # Closed on the right, so that an event on the reference's last edge needs no rate beyond it.
         sets, heaviest = weights.weigh(
@@ -79,18 +87,31 @@ def fit_net(
     if not spells.clock.dated and not study.unit:
         notes.append("Times are taken to be years. If they are not, give --unit.")
     if heaviest > _HEAVY_WEIGHT:
-        notes.append(
+        text = (
             f"Some patients outlive an expected survival of 1 in {_HEAVY_WEIGHT}, and each then weighs as much as "
             "that many. Late estimates may be erratic: look for unregistered deaths, or leave out the oldest."
         )
+        notes.append(warning(text))
     options = study_options(spells) | dict(reference.options)
-    curves = len(groups) * (age_axis.scale.breaks.bands if age_axis else 1)
+    keys, bands = groups.keyed({}), {}
+    if periods:
+        keys, bands = in_bands(keys, "period", periods.edges), {"period": periods.edges}
     return NetFit(
-        take(fine_strata, groups.first, by),
-        list(each_group(sets, "curve", curves)),
+        keys,
+        list(each_group(sets, "curve", len(keys) * (age_axis.scale.breaks.bands if age_axis else 1))),
         weights.Pace(spells.clock),
-        TableMetadata("net", tuple(by), options=options, notes=tuple(notes), accounting=accounting),
+        TableMetadata("net", tuple(by), bands, options=options, notes=tuple(notes), accounting=accounting),
     )
+
+
+def in_bands(keys: pa.Table, scale: str, edges: Sequence[Edge]) -> pa.Table:
+    """A row for each row of `keys` and each band."""
+    check_size(len(keys) * len(edges))
+    row, band = np.divmod(np.arange(len(keys) * (len(edges) - 1)), len(edges) - 1)
+    dated = isinstance(edges[0], datetime.date)
+    values = pa.array(edges, pa.date32()) if dated else float_column(np.array(edges, dtype=np.float64))
+    sides = {f"{scale}_from": picked(values, band), f"{scale}_to": picked(values, band + 1)}
+    return with_columns(take(keys, row, keys.column_names), sides)
 
 
 def _cells(reference: ReferenceRates, strata: pa.Table, cells: Sequence[Sequence[int]]) -> pa.Table:

@@ -6,13 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 import pyarrow as pa
 
-from survdb.analyses.net.risk_sets import NetFit
-from survdb.common.arrays import Floats, with_columns
+from survdb.analyses.net.risk_sets import NetFit, in_bands
+from survdb.common.arrays import Floats
 from survdb.common.metadata import Edge
 from survdb.engine.person_time.scales import check_size
 from survdb.estimators.net import net_survival
 from survdb.tables.blocks import Block, note_on, stack, with_limits
-from survdb.tables.grouping import take
 from survdb.tables.references.standards import Standard
 
 Estimates = dict[str, Floats]
@@ -36,7 +35,8 @@ def net_table(
     check_size(len(fit.sets) * len(times))
     steps, per_year = fit.pace.steps, fit.pace.steps_per_year
     found = (net_survival(sets, float(steps(start)), steps(times), _LONGEST_GAP_YEARS * per_year) for sets in fit.sets)
-    parts, part_keys = [_rows(each, times, start, banded, per_year) for each in found], _keys(fit, ages)
+    parts = [_rows(each, times, start, banded, per_year) for each in found]
+    part_keys = fit.strata if ages is None else in_bands(fit.strata, "age", ages)
     wholes, keys = (_standardised(parts, standard), fit.strata) if standard else (parts, part_keys)
     # The note names the age bands that leave a standardised figure empty.
     each_whole = len(parts) // len(wholes)
@@ -47,16 +47,6 @@ def net_table(
     undefined = (np.any(np.isnan(block["net_survival_lower"]) & ~np.isnan(block["net_survival"])) for block in blocks)
     notes += note_on(keys, undefined, "Limits are empty where survival is 0, or 1 or more with --ci log-log{where}.")
     return stack(keys, blocks), notes
-
-
-def _keys(fit: NetFit, ages: Sequence[Edge] | None) -> pa.Table:
-    """A row for each stratum and age band."""
-    if ages is None:
-        return fit.strata
-    stratum, band = np.divmod(np.arange(len(fit.sets)), len(ages) - 1)
-    edges = np.array(ages, dtype=np.float64)
-    table = take(fit.strata, stratum, fit.strata.column_names)
-    return with_columns(table, {"age_from": edges[band], "age_to": edges[band + 1]})
 
 
 def _rows(found: Estimates, times: Sequence[float], start: float, banded: bool, steps_per_year: float) -> Estimates:

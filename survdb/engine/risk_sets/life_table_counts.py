@@ -38,7 +38,7 @@ def count_moves(grid: Grid) -> "pa.Table":
 def count_apparent_cuts(grid: Grid) -> int:
     """How many spells end without an event just when another begins on the same clock, with no id to join them."""
     spells, origin = grid.spells, grid.axes[0].origin
-    if origin == "entry" or (spells.study.id and spells.study.overlaps != "keep"):
+    if origin == "entry" or spells.study.id:
         return 0
     sql = step("risk_sets/apparent_cuts", spells=spells.sql, strata=spells.stratum_columns, origin=origin)
     spells.study.extract.aggregate("apparent_cuts", sql)

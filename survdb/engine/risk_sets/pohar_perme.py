@@ -4,8 +4,9 @@ Follow-up is counted in whole steps of a day or less. A patient's weight is foll
 sql/net/changes.sql), so the work grows with the reference's cells that patients pass through, and not with the bands.
 """
 
+import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +18,7 @@ from survdb.database.connection import Database
 from survdb.database.templates import literal, step
 from survdb.engine.person_time import dates
 from survdb.engine.person_time.bands import pieces_sql
+from survdb.engine.person_time.breaks import Breaks
 from survdb.engine.person_time.scales import Axis, Grid
 from survdb.engine.risk_sets.tally import number_strata
 from survdb.engine.risk_sets.timeline import TIE_TICKS
@@ -85,7 +87,14 @@ def read_people(spells: Spells) -> tuple[pa.Table, Totals]:
 
 
 def choose_patients(
-    spells: Spells, curves: ArrayLike, populations: ArrayLike, ages: Axis | None, given: float | None, last: float
+    spells: Spells,
+    curves: ArrayLike,
+    populations: ArrayLike,
+    *,
+    ages: Axis | None,
+    periods: Breaks | None,
+    given: float | None,
+    last: float,
 ) -> Totals:
     """Turn `people` into the table `patients`, which has the time from `given` to `last`, in years.
 
@@ -100,6 +109,8 @@ def choose_patients(
         birth="birth" in spells.origins,
         age_band=ages.band("(pseudo_day(origin) - pseudo_day(birth))", "(origin - birth)") if ages else 1,
         age_bands=ages.scale.breaks.bands if ages else 1,
+        periods=periods.bands if periods else 1,
+        windows=periods and ", ".join(_windows(spells.clock, periods)),
         given=given is not None,
         first=int(pace.steps(given or 0)) * pace.ticks_per_step,
         last=int(pace.steps(last)) * pace.ticks_per_step,
@@ -107,6 +118,16 @@ def choose_patients(
     db.store("patients", sql)
     db.run("DROP TABLE people")
     return _totals(db, "patients")
+
+
+def _windows(clock: Clock, periods: Breaks) -> Iterator[str]:
+    """SQL for each period's number, the moments between which its time runs, and the last at which an event counts."""
+    moments = (point.as_date() if clock.dated else float(point.years) for point in periods.points)
+    edges = [literal(clock.constant(moment, "--period")) for moment in moments] + [clock.never] * periods.open_ended
+    for number, (opens, following) in enumerate(itertools.pairwise(edges)):
+        # On dates the last moment is a day. On numbers, an event must come before the next period by more than a tie.
+        closes, last_event = (1, 1) if clock.dated else (0, TIE_TICKS + 1)
+        yield f"({number}, {opens}, {following} - {closes}, {following} - {last_event})"
 
 
 def weigh(grid: Grid, hazards: Floats, patients: int, years: float, weighted: bool) -> tuple[dict[str, Floats], float]:
