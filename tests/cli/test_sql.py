@@ -124,3 +124,12 @@ def test_the_printed_macros_work_elsewhere(cli):
 )
 def test_mistakes_are_explained(cli, arguments, cause):
     assert cause in cli("sql", *arguments).refusal
+
+
+def test_a_file_of_sql(cli, tmp_path):
+    path = tmp_path / "my query.sql"
+    path.write_text("-- Two statements.\nCREATE TABLE t AS SELECT 7 AS n;\nFROM t;\n", encoding="utf-8-sig")
+    assert cli("sql", path).numbers("n") == [7]
+    assert "cannot be read" in cli("sql", tmp_path / "absent.sql").refusal
+    path.write_text("SELECT 1", encoding="utf-16")
+    assert "UTF-8" in cli("sql", path).refusal

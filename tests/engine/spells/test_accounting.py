@@ -1,5 +1,6 @@
 import csv
 
+import pyarrow as pa
 import pytest
 
 import survdb
@@ -131,3 +132,28 @@ def test_the_manuals_ways_to_give_ages(cli, text_file, options):
 @pytest.mark.parametrize("event", ["status=2", ("status", 2), ["status", [2]], {"status": [2, 7]}])
 def test_event_codes_from_python(text_file, event):
     assert survdb.Cohort(text_file("exit,status", "1,1", "1,2"), event=event).person_time()["events"] == [1]
+
+
+@pytest.mark.parametrize(("events", "warns"), [(30, False), (3, True)])
+def test_dropping_a_large_share_of_the_events_is_warned_of_and_not_advised(cli, text_file, events, warns):
+    path = text_file("entry,exit,event", "2,1,1", *["0,1,1"] * events, *["0,1,0"] * (39 - events))
+    assert ("with 25% of the events" in cli("rates", path, "--on-invalid", "drop").warnings) == warns
+    assert cli("rates", path).advice == ([] if warns else [["--on-invalid", "drop"]])
+
+
+def test_a_name_in_the_event_column_is_neither_shown_nor_stored(text_file):
+    with pytest.raises(survdb.SurvdbError, match="holds '0', '1', other text") as error:
+        survdb.Cohort(text_file("exit,event", "1,0", "1,1", "1,Jane Roe")).person_time()
+    assert "Jane" not in str(error.value)
+    assert error.value.summary == "Some rows cannot be used: unknown event code."
+
+
+def test_a_value_that_only_the_last_of_many_rows_has_is_found():
+    people = pa.table({"exit": [1] * 60_000, "status": [2] * 59_999 + [3]})
+    assert not survdb.Cohort(people, event="status=2,3").person_time().warnings
+
+
+def test_a_cause_of_zero_beside_empty_causes_is_warned_of(cli, text_file):
+    run = cli("rates", text_file("exit,cause", "1,0", "2,", "3,1"), "--cause", "cause")
+    assert "and so does 0" in run.warnings
+    assert not cli("rates", text_file("exit,cause", "1,2", "2,", "3,1"), "--cause", "cause").warnings

@@ -101,3 +101,8 @@ def test_an_event_on_the_day_between_two_spells_does_not_count_twice(cli, text_f
     options = (text_file("id,entry,exit,onset", *spells), "--event-date", "onset")
     assert "1 row (row 2" in cli("rates", *options).refusal
     assert cli("rates", *options, "--overlaps", "merge").numbers("events") == [1]
+
+
+@pytest.mark.parametrize("name", ["people.parquet", "cancer.parquet"])
+def test_people_with_one_spell_each_get_no_warning_about_their_clock(cli, simulated, name):
+    assert not cli("rates", simulated / name, "--followup", "0,1+").warnings
