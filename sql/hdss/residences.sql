@@ -33,5 +33,5 @@ FROM (
     WINDOW person AS (PARTITION BY id ORDER BY date, turn, __file, __row)
 ) AS paired
 -- Some sites give everyone an OBE, whether still resident or not.
-WHERE step = 1 OR incomplete OR (previous_step IS DISTINCT FROM 1 AND code <> 'OBE')
+WHERE step = 1 OR incomplete OR (previous_step IS DISTINCT FROM 1 AND code NOT IN ('OBE', 'OBL'))
 ORDER BY __file, __row

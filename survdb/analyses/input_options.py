@@ -65,6 +65,8 @@ READING = (
     Option("separator", "CHAR", "What separates fields: a character, tab or space. Default: found from the file."),
     Option("encoding", "NAME", "The text's encoding, such as cp1250. Default: Unicode, or else Windows-1252."),
     Option("header_row", "N", "The line, or the row of a sheet, that names the columns. Default: found.", int),
+    Option("names", "A,B,C", "The names of the columns, for a file that has no header."),
+    Option("widths", "N,N,N", "The number of characters in each field of a fixed-width file."),
     Option("sheet", "NAME", "The sheet of a workbook, by name or by number from 1. Default: its only table."),
     Option("table", "NAME", "The table or view of a database. Default: its only one."),
     Option("query", "SQL", "A SELECT for the database to run, in place of --table."),

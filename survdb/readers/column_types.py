@@ -10,6 +10,8 @@ from survdb.errors import SurvdbError
 ZONED = "TIMESTAMP WITH TIME ZONE"
 # From DuckDB 2.0, instants in nanoseconds, which pandas makes, have a type of their own.
 ZONED_TYPES = frozenset({ZONED, "TIMESTAMPTZ_NS"})
+# DuckDB has no longer decimals, and 1.5 misreads those that a Parquet file has.
+MOST_DECIMAL_DIGITS = 38
 
 _INTEGER = re.compile(r"U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER")
 _DECIMAL = re.compile(r"DECIMAL\(\d+,\s*(\d+)\)")
@@ -68,16 +70,23 @@ def day_of(sql: str, sql_type: str) -> str:
     return f"({day} - CAST(({sql} < TRY_CAST({day} AS TIMESTAMP_NS)) IS TRUE AS INTEGER))"
 
 
-def local_time(db: Database, sql: str, zone: str) -> str:
-    """SQL for an instant as the clocks of `zone` show it. The machine's own zone plays no part."""
-    sql = f"CAST({sql} AS {ZONED})"
-    universal = f"make_timestamp(epoch_us({sql}))"
+def local_time(db: Database, sql: str, sql_type: str, zone: str) -> str:
+    """SQL for an instant as the clocks of `zone` show it. The machine's own zone plays no part.
+
+    A plain TIMESTAMP is taken to be in UTC.
+    """
+    own, sql = sql, sql if sql_type == "TIMESTAMP" else f"CAST({sql} AS {ZONED})"
+    microseconds = f"epoch_us({sql})"
+    if sql_type == "TIMESTAMPTZ_NS":
+        # The cast rounds, and would carry a day's last nanosecond into the next day.
+        microseconds += f" - CAST((TRY_CAST({sql} AS TIMESTAMPTZ_NS) > {own}) IS TRUE AS INTEGER)"
+    universal = f"make_timestamp({microseconds})"
     if zone.upper() in ("UTC", "Z"):
         local = universal
     elif offset := _OFFSET.fullmatch(zone):
         local = f"{universal} {offset[1]} INTERVAL {int(offset[2]) * 60 + int(offset[3])} MINUTE"
     elif db.value(f"SELECT count(*) FROM pg_timezone_names() WHERE lower(name) = {literal(zone.lower())}"):
-        local = f"timezone({literal(zone)}, {sql})"
+        local = f"timezone({literal(zone)}, make_timestamptz({microseconds}))"
     else:
         raise SurvdbError(f"There is no time zone {zone!r}. Give --time-zone a name such as Europe/Oslo, or +03:00.")
     return f"CASE WHEN isfinite({sql}) THEN {local} ELSE CAST({sql} AS TIMESTAMP) END"

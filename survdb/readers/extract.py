@@ -13,6 +13,8 @@ from survdb.readers.value_labels import Labels, labelled_sql
 FILE_COLUMN = "__file"
 ROW_COLUMN = "__row"  # from 1 in each file, below the header; empty rows count
 
+DURATIONS = "durations, in years"  # the reading of a column of times that have a unit of their own
+
 
 @dataclass(frozen=True)
 class Rows:

@@ -13,7 +13,7 @@ from survdb.errors import SurvdbError, listing
 from survdb.readers.column_types import ZONED_TYPES, local_time, widened, widest, zone_note
 from survdb.readers.dates.plain import proposed_patterns
 from survdb.readers.extract import ROW_COLUMN
-from survdb.readers.formats.parquet import Schema, parquet_scan, period_column, schemas
+from survdb.readers.formats.parquet import Schema, durations, mend_odd_types, parquet_scan, period_column, schemas
 from survdb.readers.options import Settings
 from survdb.readers.scan import PART_COLUMN, Part, Scan, Source
 from survdb.readers.value_labels import missing_column
@@ -46,9 +46,11 @@ def _key(column: str) -> str:
 
 class FileSet(Source):
     def __init__(self, db: Database, parts: Sequence[Part], settings: Settings) -> None:
-        self._db, self._parts, self._settings = db, parts, settings
+        self._db, self.parts, self._settings = db, parts, settings
         self._schemas: dict[Path, Schema] = {}
         ready = [part for part in parts if part.columns is None]
+        if ready:
+            mend_odd_types(db, ready)
         self._learn(ready, [part.path for part in ready])
         # For each file, the spelling there of each column.
         self._own = [{_key(name): name for name in reversed(self._columns_of(part))} for part in parts]
@@ -71,15 +73,15 @@ class FileSet(Source):
             self._check_present(column)
         paths = [
             part.parquet([own[_key(column)] for column in columns if _key(column) in own])
-            for part, own in zip(self._parts, self._own, strict=True)
+            for part, own in zip(self.parts, self._own, strict=True)
         ]
         return self._scan(columns, paths)
 
     def scan_with_dates(self, columns: Sequence[str], times: Sequence[str]) -> Scan | None:
-        if not all(part.date_patterns for part in self._parts):
+        if not all(part.date_patterns for part in self.parts):
             return None
         stored = [column for column in columns if all(_key(column) in own for own in self._own)]
-        parts = list(zip(self._parts, self._own, strict=True))
+        parts = list(zip(self.parts, self._own, strict=True))
         fitting = {
             column: frozenset.intersection(*(part.date_patterns[own[_key(column)]] for part, own in parts))
             for column in stored
@@ -98,16 +100,26 @@ class FileSet(Source):
 
     def merged_rows(self, column: str) -> str | None:
         found = []
-        for number, (part, own) in enumerate(zip(self._parts, self._own, strict=True)):
+        for number, (part, own) in enumerate(zip(self.parts, self._own, strict=True)):
             if spans := part.merged.get(own.get(_key(column), "")):
                 rows = ", ".join(str(row) for first, last in spans for row in range(first, last + 1))
                 found.append(f"({PART_COLUMN} = {number} AND {ROW_COLUMN} IN ({rows}))")
         return " OR ".join(found) or None
 
+    def units_per_day(self, column: str) -> int | None:
+        units = set()
+        for part, own in zip(self.parts, self._own, strict=True):
+            if part.durations is None:
+                part.durations = durations(part.path) if part.columns is None else {}
+            units.add(part.durations.get(own.get(_key(column), "")))
+        if len(units) > 1:
+            raise SurvdbError(f"The durations in {column!r} have another unit in some files. Save them all in one.")
+        return units.pop()
+
     def _scan(self, columns: Sequence[str], paths: Sequence[Path]) -> Scan:
-        self._learn(self._parts, paths)
+        self._learn(self.parts, paths)
         runs = self._runs(paths)
-        notes = [note for part in self._parts for note in part.all_notes]
+        notes = [note for part in self.parts for note in part.all_notes]
         notes = [*notes[:5], f"{len(notes) - 5:,} more such notes are left out."] if len(notes) > 6 else notes
         types, untyped = {}, set()
         chosen: list[list[dict[str, str]]] = [[] for _ in runs]
@@ -115,7 +127,7 @@ class FileSet(Source):
             found = [self._column(run, column, notes) for run in runs]
             own_types = {sql_type for _, sql_type in found}
             types[column] = widest(own_types)
-            in_text = any(p.is_text and _key(column) in own for p, own in zip(self._parts, self._own, strict=True))
+            in_text = any(p.is_text and _key(column) in own for p, own in zip(self.parts, self._own, strict=True))
             if types[column] == "VARCHAR" and (in_text or len(own_types) > 1):
                 untyped.add(column)
             for run, (sql, sql_type), selected in zip(runs, found, chosen, strict=True):
@@ -136,12 +148,12 @@ class FileSet(Source):
 
     def _user_missing(self, column: str) -> Counter[str]:
         codes = Counter[str]()
-        for part, own in zip(self._parts, self._own, strict=True):
+        for part, own in zip(self.parts, self._own, strict=True):
             codes.update(part.user_missing.get(own.get(_key(column), ""), {}))
         return codes
 
     def _row(self, run: _Run) -> str:
-        position = run.position(ROW_COLUMN) if self._parts[run.numbers[0]].is_text else None
+        position = run.position(ROW_COLUMN) if self.parts[run.numbers[0]].is_text else None
         return "file_row_number + 1" if position is None else f"column_{position}"
 
     def _columns_of(self, part: Part) -> Sequence[str]:
@@ -155,7 +167,7 @@ class FileSet(Source):
     def _check_present(self, column: str) -> None:
         lacking = [
             part.name
-            for part, own in zip(self._parts, self._own, strict=True)
+            for part, own in zip(self.parts, self._own, strict=True)
             if _key(column) not in own and _key(column) not in map(_key, part.partitions)
         ]
         if lacking:
@@ -178,7 +190,7 @@ class FileSet(Source):
         position = run.position(column)
         if position is None:
             values = [
-                next(value for key, value in self._parts[k].partitions.items() if _key(key) == _key(column))
+                next(value for key, value in self.parts[k].partitions.items() if _key(key) == _key(column))
                 for k in run.numbers
             ]
             sql_type = partition_type([value for value in values if value is not None])
@@ -186,11 +198,11 @@ class FileSet(Source):
         _, sql_type, zone = run.schema[position]
         if zone and sql_type == "BIGINT":
             return period_column(f"column_{position}", zone, column)
-        if sql_type not in ZONED_TYPES:
+        if sql_type not in ZONED_TYPES and not zone:
             return f"column_{position}", sql_type
         zone = self._settings.time_zone or zone or "UTC"
         notes.append(zone_note(column, zone))
-        return local_time(self._db, f"column_{position}", zone), "TIMESTAMP"
+        return local_time(self._db, f"column_{position}", sql_type, zone), "TIMESTAMP"
 
     def _check_exact(self, run: _Run, sql: str, column: str) -> None:
         low, high = self._db.rows(f"SELECT min({sql}), max({sql}) FROM {run.sql}")[0]
@@ -202,7 +214,7 @@ class FileSet(Source):
 
     def _merged_labels(self, spellings: dict[str, str]) -> dict[str, dict[float | str, str]]:
         merged: dict[str, dict[float | str, str]] = {}
-        for part in self._parts:
+        for part in self.parts:
             for column, labels in part.value_labels.items():
                 known = merged.setdefault(spellings[_key(column)], {})
                 if any(known.setdefault(code, label) != label for code, label in labels.items()):

@@ -14,7 +14,7 @@ from survdb.readers.value_labels import labelled_sql, missing_column
 
 # Each in the order in which they come on one day.
 OPENING = ("BTH", "ENU", "IMG", "ENT")
-CLOSING = ("EXT", "OMG", "DTH", "OBE")
+CLOSING = ("EXT", "OMG", "DTH", "OBE", "OBL")
 
 _OWN_COLUMNS = ("id", "entry", "exit", "event", "exit_code")
 # In the order of their numbers in sql/hdss/residences.sql.

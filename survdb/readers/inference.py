@@ -9,12 +9,14 @@ from survdb.errors import SurvdbError, counted
 from survdb.readers.column_types import as_printed, day_of, is_moment, is_number
 from survdb.readers.dates.columns import Conversion, DateColumn, DateReader, from_date_texts, from_day_count, unreadable
 from survdb.readers.dates.plain import reading_phrase
+from survdb.readers.extract import DURATIONS
 from survdb.readers.options import Settings
 from survdb.readers.scan import Scan, Source
 from survdb.readers.text.numbers import Numbers
 from survdb.readers.text.profile import NUMBER_SHAPES, Profile, profile_columns, two_spellings
 
 _DIGITS = re.compile(r"-?[0-9]+([.,][0-9]*)?")
+_DAYS_PER_YEAR = 365.25
 _WHOLE = frozenset({"integer", "code"})
 
 
@@ -108,8 +110,9 @@ class Inference:
     def _is_compact(self, column: DateColumn) -> bool:
         shortest = 5 if self._rules.pattern or self._rules.latest_year else 6
         # Unasked, 201503 counts only if all the column looks so: a duration may be that long too.
-        needed = 0.5 if any(len(text) > 6 for text in column.rows) or self._rules.given else 0.99
-        return column.share(lambda text, _: len(text) >= shortest) >= needed
+        digits = {text: len(re.sub(r"\.0*$", "", text)) for text in column.rows}
+        needed = 0.5 if max(digits.values()) > 6 or self._rules.given else 0.99
+        return column.share(lambda text, _: digits[text] >= shortest) >= needed
 
     def _holds_times(self, column: DateColumn) -> bool:
         """Numbers with a stray word among them are still numbers."""
@@ -176,6 +179,10 @@ class Inference:
             return Conversion(sql, _phrase(sql_type))
         if is_moment(sql_type):
             return Conversion(day_of(sql, sql_type), "dates")
+        if sql_type == "INTERVAL":
+            return Conversion(f"epoch({sql}) / 86400 / {_DAYS_PER_YEAR}", DURATIONS)
+        if sql_type == "BIGINT" and (units := self._source.units_per_day(name)):
+            return Conversion(f"{sql} / {units} / {_DAYS_PER_YEAR}", DURATIONS)
         if is_number(sql_type):
             sql = as_printed(sql) if sql_type == "FLOAT" else sql
             codes = [literal(float(word)) for word in self._settings.missing if _DIGITS.fullmatch(word)]

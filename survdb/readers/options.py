@@ -1,6 +1,7 @@
 """The options that settle how a file is read."""
 
 import codecs
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypedDict
 
@@ -24,6 +25,8 @@ class ReadOptions(TypedDict, total=False):
     separator: str | None
     encoding: str | None
     header_row: int | None
+    names: Names
+    widths: str | Sequence[int] | None
     sheet: str | int | None
     table: str | None
     query: str | None
@@ -43,6 +46,8 @@ class Settings:
     separator: str | None
     encoding: str | None
     header_row: int | None
+    names: tuple[str, ...]
+    widths: tuple[int, ...]
     sheet: str | None
     table: str | None
     query: str | None
@@ -69,6 +74,8 @@ def checked(options: ReadOptions) -> Settings:
         separator=_separator(options.get("separator")),
         encoding=_encoding(options.get("encoding")),
         header_row=header_row,
+        names=tuple(name.strip() for text in as_list(options.get("names")) for name in text.split(",")),
+        widths=_widths(options.get("widths")),
         sheet=None if sheet is None else str(sheet),
         table=options.get("table"),
         query=options.get("query"),
@@ -86,6 +93,13 @@ def _separator(given: str | None) -> str | None:
     if len(separator) != 1 or separator in '"\r\n\0' or separator.isalnum():
         raise SurvdbError(f"--separator cannot be {given!r}. Give one character, or tab or space.")
     return separator
+
+
+def _widths(given: str | Sequence[int] | None) -> tuple[int, ...]:
+    texts = [text.strip() for each in as_list(given) for text in each.split(",")]  # type: ignore[arg-type]
+    if not all(text.isdecimal() and 0 < int(text) < 10**6 for text in texts):
+        raise SurvdbError(f"--widths cannot be {given!r}. Give the number of characters in each field, as in 5,1,10.")
+    return tuple(map(int, texts))
 
 
 def _encoding(given: str | None) -> str | None:

@@ -1,9 +1,10 @@
 """An input as it is stored, before any text has been read as a date or a number: its files, and a scan of them."""
 
+import csv
 import glob
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from types import MappingProxyType
@@ -25,6 +26,7 @@ class Scan:
     date_patterns: Mapping[str, str] = field(default_factory=dict)  # of the columns parsed by way of dates/plain.py
     # By column, the rows with each user-missing code. `sql` gives those codes in `missing_column`.
     user_missing: Mapping[str, Mapping[str, int]] = field(default_factory=dict)
+    unavailable: Mapping[str, str] = field(default_factory=dict)  # as in Rows
 
 
 class Source(ABC):
@@ -32,7 +34,9 @@ class Source(ABC):
 
     columns: tuple[str, ...]
     names: Sequence[str] = ()  # of the files, by PART_COLUMN
+    parts: Sequence["Part"] = ()
     facts: Mapping[str, str]
+    value_column: str | None = None  # as in Extract
     value_labels: Mapping[str, Mapping[float | str, str]] = MappingProxyType({})
     decimal_hints: frozenset[str] = frozenset()  # the decimal marks that the rest of the input makes likely
 
@@ -42,6 +46,10 @@ class Source(ABC):
 
     def merged_rows(self, column: str) -> str | None:
         """An SQL condition on a scan, true where the column repeats a merged cell that could be a count."""
+        return None
+
+    def units_per_day(self, column: str) -> int | None:
+        """For a column of integers that are durations, how many of them make a day."""
         return None
 
     def scan_with_dates(self, columns: Sequence[str], times: Sequence[str]) -> Scan | None:
@@ -58,6 +66,14 @@ def scratch_file(db: Database, suffix: str = "") -> Path:
     return db.scratch / f"{fresh_name('input')}{suffix}"
 
 
+def write_records(db: Database, records: Iterable[Sequence[str]]) -> Path:
+    """A scratch file of plain CSV."""
+    target = scratch_file(db, ".csv")
+    with open(target, "w", encoding="utf-8", newline="") as file:
+        csv.writer(file, lineterminator="\n", quoting=csv.QUOTE_ALL).writerows(records)
+    return target
+
+
 def copy_to_parquet(sql: str, target: Path) -> str:
     """SQL that keeps rows on disk, so that memory does not grow with them, in the form that is quickest to write."""
     settings = "FORMAT parquet, COMPRESSION uncompressed, DICTIONARY_SIZE_LIMIT 256, WRITE_BLOOM_FILTER false"
@@ -67,6 +83,16 @@ def copy_to_parquet(sql: str, target: Path) -> str:
 def exact_paths(paths: Sequence[Path]) -> str:
     """Paths as an SQL list. DuckDB takes each for a glob, and would read a1.csv for a[1].csv."""
     return literal([glob.escape(os.path.abspath(path)) for path in paths])
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The cells of a text file or a sheet, titles and remarks included, for a table that is laid out for the eye."""
+
+    head: Sequence[Sequence[str]]  # the first rows
+    header: int  # the position among them of the row that was taken to name the columns
+    rows: Callable[[], Iterator[list[str]]]  # all of them
+    is_regular: bool = True  # whether the records start right below the header, with a field for each heading
 
 
 @dataclass
@@ -88,6 +114,17 @@ class Part:
     merged: Mapping[str, Sequence[tuple[int, int]]] = field(default_factory=dict)
     decimal_hints: frozenset[str] = frozenset()
     date_patterns: Mapping[str, frozenset[str]] = field(default_factory=dict)  # that fit a column's first rows
+    instants: frozenset[str] = frozenset()  # columns of timestamps that are in UTC, though their type does not say so
+    durations: Mapping[str, int] | None = None  # integer columns that are such: units a day; None if unknown
+    # By column, why its cells cannot serve as figures.
+    refusals: dict[str, str] = field(default_factory=dict)
+    grid: Grid | None = None
+    lacks_header: bool = False  # whether the line that gave `columns` looks like a record, and so must not be shown
+    # On the lines below the table, which a table of figures reads anew.
+    footer_notes: tuple[str, ...] = ()
+    total_line: str | None = None  # if a last line of totals was left out or is in doubt, the column that says Total
+    value_column: str | None = None  # of a table that was made long
+    measure_columns: tuple[str, ...] = ()  # whose labels say what the figures measure
 
     @property
     def all_notes(self) -> tuple[str, ...]:
@@ -95,7 +132,7 @@ class Part:
             f"Skipped in {self.name}, as empty or a repeat of the header: {counted(self.skipped_rows, 'row')}. "
             "Row numbers still count them."
         )
-        return self.notes + (skipped,) * bool(self.skipped_rows)
+        return self.notes + self.footer_notes + (skipped,) * bool(self.skipped_rows)
 
     def parquet(self, columns: Sequence[str]) -> Path:
         """A Parquet file that has at least these columns. That of a text may number its rows in ROW_COLUMN."""

@@ -27,7 +27,11 @@ def open_local(source: Any, db: Database, settings: Settings) -> Extract:
     """Open a path, glob, folder or database URL (or a list of them), or a table in memory."""
     if isinstance(source, GeneratorType | map):  # as from Path.glob
         source = list(source)
-    return open_hmd(source, db) or TypedExtract(db, _open_source(source, db, settings), settings)
+    if hmd := open_hmd(source, db):
+        return hmd
+    stored = _open_source(source, db, settings)
+    extract = TypedExtract(db, stored, settings)
+    return extract.as_table([]) if any(part.value_column for part in stored.parts) else extract
 
 
 def _open_source(source: Any, db: Database, settings: Settings) -> Source:
@@ -43,6 +47,9 @@ def _open_source(source: Any, db: Database, settings: Settings) -> Source:
         if getattr(settings, option) and not any(fact in part.facts for part in parts):
             kind = "workbook" if option == "sheet" else "DuckDB or SQLite file, or a database URL"
             raise SurvdbError(f"--{option} is for a {kind}, and {parts[0].name} is none. Leave it out.")
+    for option in ("names", "widths"):
+        if getattr(settings, option) and not any(part.is_text for part in parts):
+            raise SurvdbError(f"--{option} is for a text file, and {parts[0].name} is none. Leave it out.")
     return FileSet(db, parts, settings)
 
 

@@ -1,31 +1,83 @@
 """The Extract of any source: its columns, with text read as dates and numbers."""
 
 import contextlib
-from collections.abc import Mapping, Sequence
+import functools
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 
 from survdb.common.names import find_column, match_column
 from survdb.database.connection import Database
 from survdb.database.templates import literal, quote, step
-from survdb.errors import SurvdbError, counted, listing
+from survdb.errors import SurvdbError, advice, counted, listing
 from survdb.readers.column_types import is_moment
 from survdb.readers.extract import FILE_COLUMN, ROW_COLUMN, Extract, Rows, merged_reason
+from survdb.readers.file_set import FileSet
 from survdb.readers.formats.parquet import parquet_scan
 from survdb.readers.inference import Inference
 from survdb.readers.options import Settings
-from survdb.readers.scan import PART_COLUMN, Scan, Source, copy_to_parquet, scratch_file
+from survdb.readers.published import conventions
+from survdb.readers.published.figures import Figures
+from survdb.readers.published.layout import Request, as_long
+from survdb.readers.scan import PART_COLUMN, Grid, Part, Scan, Source, copy_to_parquet, scratch_file
+from survdb.readers.text.profile import load_macros
 from survdb.readers.value_labels import LabelsWithMissing, legend, missing_column
 
 
 class TypedExtract(Extract):
     def __init__(self, db: Database, source: Source, settings: Settings) -> None:
         self.db, self._source, self._settings = db, source, settings
-        self.facts = source.facts
+        self.facts, self.value_column = source.facts, source.value_column
         self.value_labels = {name: LabelsWithMissing(labels) for name, labels in source.value_labels.items()}
-        self._stored = [name for name in source.columns if name not in (FILE_COLUMN, ROW_COLUMN, PART_COLUMN)]
-        self._assembled = {name: self._date_parts(name, parts) for name, parts in settings.date_parts.items()}
-        self.columns = (*self._stored, *self._assembled)
         self._read: dict[tuple[tuple[str, ...], frozenset[str]], Rows] = {}
+
+    @functools.cached_property
+    def columns(self) -> tuple[str, ...]:  # type: ignore[override]
+        return (*self._stored, *self._assembled)
+
+    @functools.cached_property
+    def _stored(self) -> list[str]:
+        """Looked at late, since a first line of numbers may still prove to be the headings of a wide table."""
+        for part in self._source.parts:
+            if part.lacks_header:
+                raise SurvdbError(
+                    f"The first line of {part.name} looks like data, and not like the names of columns. Name the "
+                    "columns with --names, and give --widths too if they have fixed widths. If that line is the "
+                    f"header after all:{advice('--header-row', (part.grid.header if part.grid else 0) + 1)}"
+                )
+        return [name for name in self._source.columns if name not in (FILE_COLUMN, ROW_COLUMN, PART_COLUMN)]
+
+    @functools.cached_property
+    def _assembled(self) -> dict[str, list[str]]:
+        return {name: self._date_parts(name, parts) for name, parts in self._settings.date_parts.items()}
+
+    def as_table(self, figures: Sequence[str], across: Sequence[str] = (), mentioned: str = "") -> Extract:
+        names = [name.strip() for text in across for name in text.split(",") if name.strip()]
+        request = Request(figures, names, mentioned, self._settings.dates.latest_year)
+        source = self._source.stored if isinstance(self._source, Figures) else self._source
+        parts = list(source.parts) if all(part.is_text for part in source.parts) else []
+        if not parts and not request.has_figures(source.columns):
+            parts = self._as_one_grid() if names or conventions.kind_of_labels(source.columns) else []
+        long = [as_long(self.db, part, part.grid, request) if part.grid else part for part in parts]
+        if any(new is not old for new, old in zip(long, parts, strict=True)):
+            source = FileSet(self.db, long, self._settings)
+        for part in source.parts:
+            part.lacks_header &= not request.has_figures(part.columns or ())
+        table = Figures(self.db, source, request)
+        decimal = self._settings.decimal or ("." if table.has_decimal_points else None)
+        return TypedExtract(self.db, table, replace(self._settings, decimal=decimal))
+
+    def _as_one_grid(self) -> list[Part]:
+        """A typed table as cells of text."""
+        texts = ", ".join(f"coalesce(CAST({self.labelled(name)} AS VARCHAR), '')" for name in self.columns)
+        sql = f"SELECT {texts} FROM ({self.read(self.columns).sql})"
+
+        def rows(limit: str = "") -> Iterator[list[str]]:
+            return map(list, [self.columns, *self.db.rows(sql + limit)])
+
+        part = Part(listing(self._source.names, 3) or "the table", Path(), dict(self.facts))
+        part.grid, part.decimal_hints = Grid(list(rows(" LIMIT 200")), 0, rows), frozenset(".")
+        return [part]
 
     def read(self, columns: Sequence[str], times: Sequence[str] = ()) -> Rows:
         key = tuple(dict.fromkeys(columns)), frozenset(times).intersection(columns)
@@ -47,6 +99,7 @@ class TypedExtract(Extract):
         for name in (name for name in columns if self.value_labels.get(name)):
             codes = quote(missing_column(name))
             selected.append({"name": codes, "sql": codes if name in scan.user_missing else "CAST(NULL AS VARCHAR)"})
+        selected += [{"name": sql, "sql": sql} for sql in scan.unavailable.values()]
         joins = [{"sql": each.join} for each in found.values() if each.join]
         sql = step("readers/typed", rows=scan.sql, columns=selected, joins=joins)
         if inferred.is_costly:
@@ -65,6 +118,7 @@ class TypedExtract(Extract):
             {name: each.reading + ", with value labels" * (name in self.value_labels) for name, each in found.items()},
             tuple(name for name, each in found.items() if each.is_near_dates or name in with_unknown_dates),
             tuple(name for name, each in found.items() if each.has_partial_dates),
+            scan.unavailable,
         )
 
     def _unknown_times(self, scan: Scan, times: Sequence[str]) -> dict[str, str]:
@@ -99,7 +153,7 @@ class TypedExtract(Extract):
         scan = self._source.scan(list(dict.fromkeys([*stored, *(p for parts in assembled.values() for p in parts)])))
         if not assembled:
             return scan
-        self.db.run(step("readers/macros"))
+        load_macros(self.db)
         dates = [
             {"name": quote(name), "parts": ", ".join([*map(quote, parts), "NULL", "NULL"][:3])}
             for name, parts in assembled.items()

@@ -141,3 +141,14 @@ def test_a_stratum_that_changes_comes_from_the_opening_row(cli, four_people, ope
     assert {row["x"]: row["events"] for row in run.rows} == deaths
     assert "'x' was taken from the opening row of each residence. The closing row differs in 2." in run.err
     assert "taken from" not in cli("rates", four_people("x", opening, opening), "--by", "x").err
+
+
+def test_a_last_observation_ends_a_residence(cli, faults):
+    run = cli("rates", faults / "hdss_last_observed.csv")
+    assert (run.numbers("events"), run.numbers("person_years")) == ([1], [pytest.approx(1095 / 365.25)])
+
+
+@pytest.mark.parametrize(("later", "days"), [("OBE,2010-01-21", 20), ("DTH,2010-01-11", 10), ("OBL,2010-01-31", 30)])
+def test_a_last_observation_gives_way_to_a_later_event(cli, text_file, later, days):
+    path = text_file("id,EventCode,EventDate", "1,ENU,2010-01-01", "1,OBL,2010-01-11", f"1,{later}")
+    assert cli("rates", path).numbers("person_years") == [pytest.approx(days / 365.25)]

@@ -4,7 +4,9 @@ import os
 import subprocess
 import sys
 from datetime import date
+from decimal import Decimal
 
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -165,3 +167,33 @@ def test_split_keeps_the_order_of_rows_whose_dates_are_looked_up(cli, text_file)
     lines = [f"{k},{1 + k % 28} March 2015,2015-04-{'99' if k % 2 else '02'},0" for k in range(5000)]
     run = cli("split", text_file("id,entry,exit,event", *lines), "--partial-dates", "mid", "--threads", 2)
     assert [int(row["id"]) for row in run.rows] == list(range(5000))
+
+
+@pytest.mark.parametrize(("zone", "nanoseconds"), [("UTC", 86_400 * 10**9 - 1), ("Europe/Oslo", 82_800 * 10**9 - 1)])
+def test_the_last_nanosecond_of_a_day_in_a_zone(read, tmp_path, zone, nanoseconds):
+    table = pa.table({"exit": pa.array([nanoseconds, nanoseconds + 1, None], pa.timestamp("ns", zone))})
+    pq.write_table(table, tmp_path / "a.parquet")
+    for source in (table, tmp_path / "a.parquet"):
+        assert read(source, times=["exit"])["exit"] == [date(1970, 1, 1), date(1970, 1, 2), None]
+
+
+def test_the_timestamps_that_spark_writes_are_instants(cli, faults):
+    run = cli("rates", faults / "int96.parquet", "--time-zone", "Europe/Oslo", "--period", "2008:2011:1")
+    assert [row["period_from"] for row in run.rows if row["events"] == "1"] == ["2010"]
+
+
+def test_decimals_of_more_than_38_digits(cli, read, faults):
+    assert cli("rates", faults / "long_decimal.parquet", "--by", "sex").numbers("person_years") == [303.07, 606.06]
+    assert read(pa.table({"a": pa.array([Decimal("303.07")], pa.decimal256(55, 52))}))["a"] == [303.07]
+
+
+def test_whole_years_with_a_decimal_point_are_no_partial_dates(cli, faults):
+    assert cli("rates", faults / "whole_years.csv", "--period", "2010:2013:1").numbers("person_years")[:2] == [4, 2]
+
+
+@pytest.mark.parametrize("unit", ["s", "ns"])
+def test_a_timedelta_is_a_duration(read, tmp_path, unit):
+    frame = pd.DataFrame({"exit": pd.to_timedelta([365.25, 1461, None], unit="D").as_unit(unit)})
+    frame.to_parquet(tmp_path / "a.parquet")
+    for source in (frame, tmp_path / "a.parquet"):
+        assert read(source, times=["exit"])["exit"] == [1, 4, None]

@@ -23,6 +23,13 @@ FORMATS = (
     Format(".sav .zsav", rb"\$FL[23]", "statistical.open_sav"),
     Format(".por", rb"(?!)", "statistical.open_por", is_known_by_suffix=True),
     Format(".xlsx .xlsm .xlsb .xls .ods", rb"PK\x03\x04|\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", "workbook.open_workbook"),
+    Format(
+        ".px",
+        rb"(\xef\xbb\xbf)?\s*(CHARSET|AXIS-VERSION)=",
+        "statistical_offices.open_pc_axis",
+        is_known_by_suffix=True,
+    ),
+    Format("", rb"(\xef\xbb\xbf)?(\w+,)+\w+\\\w+\t", "statistical_offices.open_eurostat"),
     Format(".csv .tsv .tab .psv .txt .dat", rb"", "delimited.open_delimited"),
 )
 DATA_SUFFIXES = frozenset(suffix for each in FORMATS for suffix in each.suffixes.split())

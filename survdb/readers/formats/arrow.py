@@ -2,12 +2,14 @@
 
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from survdb.database.connection import Database
 from survdb.errors import SurvdbError
+from survdb.readers.column_types import MOST_DECIMAL_DIGITS
 from survdb.readers.options import Settings
 from survdb.readers.scan import Part, check_distinct, check_width, damaged, scratch_file
 
@@ -22,7 +24,7 @@ def spool_batches(db: Database, schema: pa.Schema, batches: Iterable[pa.RecordBa
     with pq.ParquetWriter(target, schema, compression="none") as writer:
         waiting, rows = [], 0
         for batch in batches:
-            waiting.append(batch if schema == given else batch.cast(schema))
+            waiting.append(batch if schema == given else pa.record_batch(list(map(readable, batch)), schema=schema))
             rows += len(batch)
             if rows >= _ROW_GROUP:
                 writer.write_table(pa.Table.from_batches(waiting, schema), _ROW_GROUP)
@@ -31,8 +33,19 @@ def spool_batches(db: Database, schema: pa.Schema, batches: Iterable[pa.RecordBa
     return target
 
 
+def readable(column: Any) -> Any:
+    """An Arrow array in a type that DuckDB reads rightly."""
+    kind = _storable(column.type)
+    # By way of text, a decimal becomes the double that is nearest to it.
+    return (column.cast(pa.string()) if kind != column.type and kind == pa.float64() else column).cast(kind)
+
+
 def _storable(kind: pa.DataType) -> pa.DataType:
-    """Polars has string views, which the Parquet writer does not take inside a dictionary."""
+    if pa.types.is_decimal(kind) and kind.precision > MOST_DECIMAL_DIGITS:
+        return pa.float64()
+    if pa.types.is_duration(kind) and kind.unit != "ns":
+        return pa.duration("us")
+    # Polars has string views, which the Parquet writer does not take inside a dictionary.
     if pa.types.is_dictionary(kind):
         return pa.dictionary(kind.index_type, _storable(kind.value_type))
     return pa.large_string() if pa.types.is_string_view(kind) else kind

@@ -13,6 +13,7 @@ from survdb.database.templates import quote, step
 from survdb.errors import SurvdbError
 from survdb.readers.column_types import ZONED_TYPES, as_printed, local_time, zone_note
 from survdb.readers.file_set import FileSet
+from survdb.readers.formats.arrow import readable, spool_batches
 from survdb.readers.formats.parquet import parquet_scan
 from survdb.readers.options import Settings
 from survdb.readers.scan import Part, Scan, Source, check_distinct, check_width, fresh_name
@@ -55,7 +56,7 @@ class _InMemory(Source):
             if sql_type in ZONED_TYPES:
                 zone = self._settings.time_zone or str(getattr(arrow[field].type, "tz", "UTC"))
                 zones.append((name, zone))
-                sql = local_time(self._db, field, zone)
+                sql = local_time(self._db, field, sql_type, zone)
             elif sql_type == "FLOAT":
                 sql = as_printed(sql)
             selected.append(f"{sql} AS {field}")
@@ -93,7 +94,7 @@ def _from_columns(columns: Mapping[str, Any]) -> pa.Table:
 
 def _from_arrow(column: Any) -> Any:
     is_period = getattr(column.type, "extension_name", None) == "pandas.period"
-    return _from_pandas(column.to_pandas()) if is_period else column
+    return _from_pandas(column.to_pandas()) if is_period else readable(column)
 
 
 def _from_polars(column: Any) -> Any:
@@ -111,13 +112,12 @@ def _from_pandas(column: Any) -> Any:
                 set(map(type, column.dropna())) if column.dtype == object and pa.types.is_temporal(array.type) else ()
             )
             if not any(issubclass(kind, numbers.Number) for kind in kinds):
-                return array
+                return readable(array)
     # Those, or objects of several types, as when a spreadsheet had a word among its dates.
     return pa.array(column.astype(object).map(str).where(column.notna(), None), pa.string(), from_pandas=True)
 
 
 def _from_stream(db: Database, source: Any) -> Part:
-    from survdb.readers.formats.arrow import spool_batches
     from survdb.readers.formats.databases import spool_relation
 
     if isinstance(source, duckdb.DuckDBPyRelation):

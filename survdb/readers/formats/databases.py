@@ -2,9 +2,10 @@
 
 import datetime
 import itertools
+import os
 import re
 from collections.abc import Iterable, Sequence
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
 from urllib.parse import quote as url_quote
 
@@ -14,13 +15,14 @@ from survdb.common.names import match_column
 from survdb.common.urls import parse_url
 from survdb.database.connection import OFFLINE, Database, explained
 from survdb.database.templates import literal, quote
-from survdb.errors import SurvdbError, listing, suggestion
+from survdb.errors import SurvdbError, advice, listing, suggestion
 from survdb.readers.column_types import ZONED, widened, widest
-from survdb.readers.formats.parquet import parquet_scan
+from survdb.readers.formats.parquet import durations_of, parquet_scan
 from survdb.readers.options import Settings
 from survdb.readers.scan import Part, check_distinct, check_width, copy_to_parquet, scratch_file
 
 _BATCH_CELLS = 500_000
+_MYSQL_DATES = (7, 10, 12)  # the codes of TIMESTAMP, DATE and DATETIME
 _POSTGRES = ("postgresql", "postgres")
 
 
@@ -62,13 +64,19 @@ def open_duckdb_file(db: Database, path: Path, name: str, settings: Settings) ->
         return Part(name, spool_relation(db, relation, name), {"format": "DuckDB", "table": table})
 
 
+def sqlite_uri(path: PurePath) -> str:
+    """For reading only. SQLite takes no server's name as a host, so that of a Windows share stays in the path."""
+    text = path.as_posix()
+    return f"file://{'' if text.startswith('/') else '/'}{url_quote(os.fsencode(text), safe='/:')}?mode=ro"
+
+
 def open_sqlite_file(db: Database, path: Path, name: str, settings: Settings) -> Part:
     import sqlite3
 
     import sqlalchemy as sa
 
     def connect() -> sqlite3.Connection:
-        return sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)
+        return sqlite3.connect(sqlite_uri(path.absolute()), uri=True)
 
     return _read(db, sa.create_engine("sqlite://", creator=connect), name, settings, [])
 
@@ -85,8 +93,12 @@ def open_url(db: Database, text: str, settings: Settings) -> Part:
         return (open_sqlite_file if backend == "sqlite" else open_duckdb_file)(db, path, str(path), settings)
     name = f"{backend}://{url.host or ''}/{url.database or ''}"
     secrets = [url.password, *(value for key, value in url.query.items() if re.search("pass|pwd|odbc", key, re.I))]
+    url = url.set(drivername="postgresql+psycopg") if url.drivername in _POSTGRES else url
+    if "psycopg" in url.drivername and "client_encoding" not in url.query:
+        # A database in SQL_ASCII does not know its own encoding, and would send bytes.
+        url = url.update_query_dict({"client_encoding": re.sub("^cp", "win", settings.encoding or "utf8")})
     try:
-        engine = sa.create_engine(url.set(drivername="postgresql+psycopg") if url.drivername in _POSTGRES else url)
+        engine = sa.create_engine(url)
     except (ImportError, sa.exc.NoSuchModuleError):
         fix = "pip install 'survdb[postgres]'" if backend in _POSTGRES else "its SQLAlchemy driver"
         raise SurvdbError(f"There is no driver for {url.drivername}://. Check the URL, or install {fix}.") from None
@@ -115,6 +127,8 @@ def _read(db: Database, engine: Any, name: str, settings: Settings, secrets: Seq
                 connection.execution_options(postgresql_readonly=True)
                 # A server's own settings may round floats, or write dates in a form that the driver cannot read.
                 connection.exec_driver_sql("SET extra_float_digits = 3; SET DateStyle = ISO")
+            if engine.dialect.driver == "mysqldb":
+                _keep_partial_dates(connection.connection.dbapi_connection.converter)
             table, sql = ("a query", settings.query) if settings.query else _select(connection, settings.table, name)
             result = connection.execution_options(stream_results=True, no_parameters=True).exec_driver_sql(sql)
             if not result.returns_rows:
@@ -122,40 +136,59 @@ def _read(db: Database, engine: Any, name: str, settings: Settings, secrets: Seq
             columns = list(result.keys())
             check_width(len(columns), name)
             check_distinct(columns, name)
-            path = _spool_rows(db, columns, result.partitions(_BATCH_CELLS // len(columns)))
+            path, durations = _spool_rows(db, columns, result.partitions(_BATCH_CELLS // len(columns)))
     except sa.exc.SQLAlchemyError as error:
         cause = str(getattr(error, "orig", error)).strip().splitlines()[0]
         for secret in secrets:
             cause = cause.replace(secret, "***").replace(url_quote(secret, safe=""), "***")
+        if "invalid byte sequence" in cause:
+            cause = f"its text is not in UTF-8. Name its encoding, as with:{advice('--encoding', 'cp1252')}"
         if "infinity" in cause:
             cause += ". Replace endless dates in a --query, as with nullif(exit, 'infinity')."
         raise SurvdbError(f"Cannot read {name}: {cause}") from None
     finally:
         engine.dispose()
-    return Part(name, path, {"format": engine.dialect.name, "table": table})
+    return Part(name, path, {"format": engine.dialect.name, "table": table}, durations=durations)
+
+
+def _keep_partial_dates(converters: dict[int, Any]) -> None:
+    """mysqlclient gives None for 2005-03-00, and so loses a death. Such a date is kept as its text."""
+    for code in _MYSQL_DATES:
+        converters[code] = lambda text, parse=converters[code]: parse(text) or (text if text.strip("0-:. ") else None)
 
 
 def _select(connection: Any, given: str | None, name: str) -> tuple[str, str]:
     import sqlalchemy as sa
 
-    inspector, quoted = sa.inspect(connection), connection.dialect.identifier_preparer.quote_identifier
+    inspector = sa.inspect(connection)
 
     def tables(schema: str | None) -> list[str]:
         names = [*inspector.get_table_names(schema), *inspector.get_view_names(schema)]
         if connection.dialect.name == "postgresql":
-            names += inspector.get_materialized_view_names(schema)
+            names += inspector.get_materialized_view_names(schema) + inspector.get_foreign_table_names(schema)
         return sorted(names)
 
     prefix, dot, rest = (given or "").partition(".")
     schema = match_column(prefix, inspector.get_schema_names()) if dot else None
     table = _choose_table(tables(schema), rest if schema else given, name)
-    path = ".".join(quoted(part) for part in (schema, table) if part)
+    return table, f"SELECT * FROM {table_sql(connection.dialect, schema, table)}"
+
+
+def table_sql(dialect: Any, schema: str | None, table: str) -> str:
+    """A name as SQLAlchemy lists it, as the database knows it. Oracle's PEOPLE is listed as people."""
+    names = [
+        dialect.denormalize_name(name) if dialect.requires_name_normalize else name for name in (schema, table) if name
+    ]
+    path = ".".join(map(dialect.identifier_preparer.quote_identifier, names))
     # SQLAlchemy doubles a percent sign, which a driver undoes only in a statement with parameters.
-    return table, f"SELECT * FROM {path.replace('%%', '%') if 'format' in connection.dialect.paramstyle else path}"
+    return path.replace("%%", "%") if "format" in dialect.paramstyle else path
 
 
-def _spool_rows(db: Database, columns: Sequence[str], batches: Iterable[Sequence[Any]]) -> Path:
-    """A driver says little about types, so each batch finds its own, and they are widened at the end."""
+def _spool_rows(db: Database, columns: Sequence[str], batches: Iterable[Sequence[Any]]) -> tuple[Path, dict[str, int]]:
+    """A driver says little about types, so each batch finds its own, and they are widened at the end.
+
+    Gives the Parquet file, and its columns of durations.
+    """
     import pyarrow as pa
     import pyarrow.parquet as pq
 
@@ -167,7 +200,7 @@ def _spool_rows(db: Database, columns: Sequence[str], batches: Iterable[Sequence
     target = scratch_file(db, ".parquet")
     if not files:
         pq.write_table(pa.table({name: pa.array([], pa.string()) for name in columns}), target)
-        return target
+        return target, {}
     runs = [(schema, list(run)) for schema, run in itertools.groupby(files, key=pq.read_schema)]
     own = [db.types(f"FROM {parquet_scan(run[:1])}") for _, run in runs]
     targets = {}
@@ -181,23 +214,28 @@ def _spool_rows(db: Database, columns: Sequence[str], batches: Iterable[Sequence
     db.run(copy_to_parquet("\nUNION ALL\n".join(selects), target))
     for file in files:
         file.unlink()
-    return target
+    return target, {name: units for schema, _ in runs for name, units in durations_of(schema).items()}
 
 
 def _array(values: Sequence[Any]) -> Any:
     import pyarrow as pa
 
+    from survdb.readers.formats.arrow import readable
+
     kinds = set(map(type, values)) - {type(None)}
     if kinds == {str}:
         # CHAR(n) pads its values, and SQL compares them without the padding.
         values = [value and value.rstrip(" ") for value in values]
+    if kinds == {bytes} and set(values) <= {b"\0", b"\1", None}:
+        # MySQL's BIT(1), which is how many programs there store a flag.
+        return pa.array([value and value[0] for value in values], pa.int64())
     try:
         if len(kinds) <= 1 and all(kind.__module__ in ("builtins", "datetime", "decimal") for kind in kinds):
             array = pa.array(values)
             if kinds == {datetime.datetime} and array.type.tz:
                 return array.cast(pa.timestamp("us", "UTC"))
             if not pa.types.is_nested(array.type):
-                return array
+                return readable(array)
         elif kinds == {int, float}:
             return pa.array(values, pa.float64())
     except (pa.ArrowException, OverflowError):

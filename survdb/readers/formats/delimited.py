@@ -17,13 +17,15 @@ from survdb.readers.dates.plain import checked_date, fitting_patterns
 from survdb.readers.extract import ROW_COLUMN
 from survdb.readers.formats.parquet import parquet_scan
 from survdb.readers.options import Settings, separator_name
-from survdb.readers.scan import Part, check_distinct, copy_to_parquet, exact_paths, scratch_file
+from survdb.readers.scan import Part, check_distinct, copy_to_parquet, exact_paths, scratch_file, write_records
 from survdb.readers.text.dialect import LONGEST_LINE, Dialect, TextLayout, bounded_lines, find_layout
 from survdb.readers.text.encoding import as_utf8, chunks
 from survdb.readers.text.headers_and_footers import filled
 from survdb.readers.text.numbers import decimal_marks
 
 _CHUNK = 2**20
+# A spreadsheet may write all the rows that it can hold, which are fewer than these.
+_MOST_BLANK_LINES = 1_100_000
 _AROUND_A_HEADING = ' "\ufeff'
 
 _Fields = Mapping[int, str | None]  # the position of a field, and its pattern if it is to be parsed as a date
@@ -123,13 +125,13 @@ class _DelimitedPart(TextPart):
 
     def _parses_as_it_is(self, wanted: _Fields, target: Path) -> bool:
         """DuckDB passes over blank lines, and a stray quote swallows others, so every line must be accounted for."""
-        skip = int(self.path == self._original)
-        if self._layout.may_end_empty and not self._has_even_rows:
+        skip = self._skipped_lines
+        if not self._has_even_rows:
             return False
         try:
             return any(
                 skip + self._copy(wanted, target, self._layout.dialect, skip=skip, is_numbered=is_numbered)
-                == self._line_count
+                == self._counts[0]
                 for is_numbered in (False, True)
             )
         except SurvdbError as error:
@@ -137,35 +139,54 @@ class _DelimitedPart(TextPart):
                 raise
             return False
 
+    @property
+    def _skipped_lines(self) -> int:
+        """The header, if it is still in the file."""
+        return self._layout.lines_above if self.path == self._original else 0
+
     @functools.cached_property
-    def _line_count(self) -> int:
-        count, last = 0, b"\n"
-        for last in chunks(self.path):
-            count += last.count(b"\n")
-        return count + (not last.endswith(b"\n"))
+    def _counts(self) -> tuple[int, int]:
+        """The file's lines, and its separators below the header."""
+        separator, start = self._layout.dialect.separator.encode(), self._layout.start * self._skipped_lines
+        lines, separators, blank, last = self._skipped_lines, 0, 0, b"\n"
+        for last in chunks(self.path, start):
+            lines, separators = lines + last.count(b"\n"), separators + last.count(separator)
+            if (blank := blank + (len(last) if last.isspace() else 0)) > 4 * _MOST_BLANK_LINES:
+                raise self._too_blank()
+        return lines + (not last.endswith(b"\n")), separators
 
     @functools.cached_property
     def _has_even_rows(self) -> bool:
-        """DuckDB passes over empty fields beyond the last column, so the separators outside quotes are counted."""
+        """DuckDB passes over an empty field beyond the last, as after an unquoted 1,200, so separators are counted."""
+        lines, separators = self._counts
+        expected = (lines - self._skipped_lines) * (len(self._names) - 1)
+        if separators <= expected:
+            return separators == expected
         separator, mark = self._layout.dialect.separator.encode(), self._layout.dialect.quote.encode()
-        is_whole = self.path == self._original
-        count, is_quoted, position = 0, 0, 0
-        for chunk in chunks(self.path):
-            pieces = chunk[max(self._layout.start * is_whole - position, 0) :].split(mark)
-            count += b"".join(pieces[is_quoted::2]).count(separator)
-            is_quoted, position = (is_quoted + len(pieces) - 1) % 2, position + len(chunk)
-        return count == (self._line_count - is_whole) * (len(self._names) - 1)
+        unquoted, is_quoted = 0, 0
+        for chunk in chunks(self.path, self._layout.start * self._skipped_lines):
+            pieces = chunk.split(mark)
+            unquoted += b"".join(pieces[is_quoted::2]).count(separator)
+            is_quoted = (is_quoted + len(pieces) - 1) % 2
+        return unquoted == expected
+
+    def _too_blank(self) -> SurvdbError:
+        return SurvdbError(
+            f"{self.name} has over a million blank lines, and few records among them. Take those lines out."
+        )
 
     def _tidy_records(self) -> Iterator[list[str]]:
         layout, width = self._layout, len(self._names)
         needed = max((k + 1 for k, name in enumerate(self._names) if name), default=0)
-        done = layout.lines_above
+        done, blank = layout.lines_above, 0
         try:
             for end, row in layout.dialect.records(self._lines(), strict=True):
-                if filled(row) and (len(row) < needed or filled(row[width:])):
-                    raise self._uneven(done + 1, len(row), needed)
-                if layout.may_end_empty and len(row) > width and filled(row):
-                    raise self._uneven(done + 1, len(row), width)
+                if not filled(row):
+                    blank += 1
+                    if blank > _MOST_BLANK_LINES and blank > 0.9 * end:
+                        raise self._too_blank()
+                elif not needed <= len(row) <= width:
+                    raise self._uneven(done + 1, len(row), needed if len(row) < needed else width)
                 if layout.lines_above + end > done + 1 and any(map(self._holds_rows, row)):
                     raise csv.Error
                 yield row[:width] + [""] * (width - len(row)) if filled(row) else [""] * width
@@ -191,30 +212,36 @@ class _DelimitedPart(TextPart):
             if position >= layout.end:
                 return
             position += len(line.encode())
-            yield padding.sub("", line) if '" ' in line else line
+            yield (padding.sub("", line) if '" ' in line else line).removeprefix("\ufeff")
 
     def _uneven(self, line: int, found: int, needed: int) -> SurvdbError:
-        advice = (
+        remedy = (
             "The file may be cut short; otherwise give every row all its separators."
             if found < needed
             else "Put quotes around values that hold the separator, and give every column a name."
         )
+        header = f"the header on line {self._layout.header_line}" if self._layout.header_line else "--names"
         return SurvdbError(
-            f"Line {line:,} of {self.name} has {counted(found, 'field')}, but the header on line "
-            f"{self._layout.header_line} has {needed}. {advice} If the separator is not "
+            f"Line {line:,} of {self.name} has {counted(found, 'field')}, but {header} "
+            f"has {needed}. {remedy} If the separator is not "
             f"{self.facts['separator']}, give --separator; if the header is elsewhere, --header-row."
         )
 
 
 def open_delimited(db: Database, path: Path, name: str, settings: Settings) -> Part:
     path, encoding, notes = as_utf8(db, path, name, settings.encoding)
+    if settings.widths:
+        path, settings = _split_fixed_width(db, path, name, settings), replace(settings, separator=",")
     layout = find_layout(path, name, settings)
     separator = layout.dialect.separator
     facts = {"format": "delimited text", "encoding": encoding, "separator": separator_name(separator)}
+    if settings.widths:
+        facts = {"format": "fixed-width text", "encoding": encoding}
     if layout.header_line > 1:
         facts["header"] = f"line {layout.header_line}"
     part = _DelimitedPart(db, name, path, replace(layout, sample=[]), facts)
-    part.notes = notes + remarks_note(layout.remarks, name)
+    part.notes, part.grid, part.lacks_header = notes + layout.notes, layout.grid, layout.lacks_header
+    part.footer_notes, part.total_line = layout.footer.notes, layout.footer.total_line
     part.date_patterns = {
         column: fitting_patterns(row[k] for row in layout.sample if k < len(row))
         for k, column in enumerate(layout.names)
@@ -222,20 +249,29 @@ def open_delimited(db: Database, path: Path, name: str, settings: Settings) -> P
     # Semicolons are what spreadsheets write where the decimal mark is a comma, so there 1.234 may be a thousand.
     marks = decimal_marks(cell for row in layout.sample[:50] for cell in row[:200])
     part.decimal_hints = marks | frozenset("." if separator == "," or (separator != ";" and not marks) else "")
-    if layout.ends_abruptly:
-        part.notes += (f"{name} does not end with a line break. Check that it is not cut short.",)
     return part
 
 
-def remarks_note(count: int, name: str) -> tuple[str, ...]:
-    return (f"Left out below the table in {name}: {counted(count, 'line')} of remarks or totals.",) * bool(count)
-
-
-def write_records(db: Database, records: Iterable[Sequence[str]]) -> Path:
-    """A scratch file in the form that a TextPart reads."""
-    target = scratch_file(db, ".csv")
-    with open(target, "w", encoding="utf-8", newline="") as file:
-        csv.writer(file, lineterminator="\n", quoting=csv.QUOTE_ALL).writerows(records)
+def _split_fixed_width(db: Database, path: Path, name: str, settings: Settings) -> Path:
+    """The same lines as CSV."""
+    widths, target = settings.widths, scratch_file(db, ".csv")
+    if settings.names and len(settings.names) != len(widths):
+        raise SurvdbError(
+            f"--names gives {counted(len(settings.names), 'name')} and --widths {counted(len(widths), 'width')}. "
+            "Give one of each for every field; a field with an empty name is passed over."
+        )
+    with open(path, "rb") as file:
+        file.seek(max(path.stat().st_size - _CHUNK, 0))
+        *whole, last = file.read().decode(errors="replace").splitlines(keepends=True)[-200:]
+    if not last.endswith(("\n", "\r")) and len(last) < min((len(line.rstrip("\r\n")) for line in whole[1:]), default=0):
+        raise SurvdbError(f"The last line of {name} is shorter than the others, and has no end. The file is cut short.")
+    starts = itertools.accumulate(widths, initial=1)
+    fields = [{"start": start, "width": width} for start, width in zip(starts, widths, strict=False)]
+    db.run(
+        step(
+            "readers/fixed_width", path=exact_paths([path]), fields=fields, longest=LONGEST_LINE, target=literal(target)
+        )
+    )
     return target
 
 

@@ -4,11 +4,12 @@ import json
 import os
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from survdb.database.connection import Database
 from survdb.database.templates import step
 from survdb.errors import SurvdbError
-from survdb.readers.column_types import ZONED_TYPES
+from survdb.readers.column_types import MOST_DECIMAL_DIGITS, ZONED_TYPES
 from survdb.readers.options import Settings
 from survdb.readers.scan import Part, check_width, damaged, exact_paths
 
@@ -34,6 +35,37 @@ def parquet_scan(paths: Sequence[Path]) -> str:
     return f"read_parquet({exact_paths(paths)}, hive_partitioning = false{several})"
 
 
+def mend_odd_types(db: Database, parts: Sequence[Part]) -> None:
+    """Marks the INT96 timestamps that Spark writes as instants, and copies a file with overlong decimals."""
+    by_path = {part.path.absolute(): part for part in parts}
+    try:
+        found = db.rows(step("readers/parquet_odd_types", paths=exact_paths(list(by_path)), digits=MOST_DECIMAL_DIGITS))
+    except SurvdbError:
+        return  # `schemas` says which file is at fault
+    for file, instants, has_long_decimals in found:
+        part = by_path[Path(file)]
+        part.instants = frozenset(instants or ())
+        if has_long_decimals:
+            import pyarrow.parquet as pq
+
+            from survdb.readers.formats.arrow import spool_batches
+
+            with pq.ParquetFile(part.path, coerce_int96_timestamp_unit="us") as whole:
+                part.path = spool_batches(db, whole.schema_arrow, whole.iter_batches(), part.name)
+
+
+def durations(path: Path) -> dict[str, int]:
+    """The columns that Arrow has stored as plain integers, with how many of their units make a day."""
+    import pyarrow.parquet as pq
+
+    return durations_of(pq.read_schema(path))
+
+
+def durations_of(schema: Any) -> dict[str, int]:
+    per_second = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+    return {each.name: 86_400 * per_second[each.type.unit] for each in schema if str(each.type).startswith("duration")}
+
+
 def schemas(db: Database, parts: Sequence[Part], paths: Sequence[Path]) -> list[Schema]:
     """The schema of each file. DuckDB would take the first file's for all, and round doubles to its integers."""
     layouts = [0]
@@ -52,6 +84,7 @@ def schemas(db: Database, parts: Sequence[Part], paths: Sequence[Path]) -> list[
             check_width(len(described[layout]), part.name)
         types = described[layout]
         zones = _zones(path) if ZONED_TYPES.intersection(types.values()) else {}
+        zones |= dict.fromkeys(part.instants, "UTC")
         if "BIGINT" in types.values():
             periods = _periods(db, paths) if periods is None else periods
             zones |= {name: dtype for name, dtype in periods.get(path.absolute(), ()) if types.get(name) == "BIGINT"}

@@ -18,20 +18,24 @@ from survdb.readers.scan import Part, check_width, copy_to_parquet, damaged, scr
 from survdb.readers.value_labels import missing_column
 
 _PROGRAMS = {"dta": "Stata", "sas7bdat": "SAS", "xport": "SAS", "sav": "SPSS", "por": "SPSS"}
-_SHOW_USER_MISSING = ("dta", "sas7bdat", "sav")
+# pyreadstat's readers of these formats have no user_missing option, though the parser behind them has.
+_THROUGH_THE_PARSER = ("xport", "por")
 _BATCH_CELLS = 5_000_000
 
+# SAS's own formats, each with any width. A user's format may start in the same way, as DTHCAUS does.
+_LANGUAGES = "EUR|AFR|CAT|CRO|CSY|DAN|DES|DEU|ENG|ESP|FIN|FRA|FRS|HUN|ITA|MAC|NLD|NOR|POL|PTG|RUS|SLO|SVE"
+_SAS_DATETIMES = (
+    r"(DATETIME|DATEAMPM|MDYAMPM|DT(DATE|MONYY|WKDATX|YEAR|YYQC|WEEKV)|[EB]8601(D[TNZX]|LX)|IS8601D[TNZ]"
+    rf"|NLDATM(AP|DT|[LMS]|MD[LMS]?|MN|W[NZ]?|Y[MQ][LMS]?|Y[RW]|Z)?|({_LANGUAGES})DFDT)[\d.]*"
+)
+_SAS_DATES = (
+    r"(DATE|(DDMMYY|MMDDYY|YYMMDD|YYMM|MMYY|YYQR?)[BCDNPS]?|MONYY|YYMON|YYQZ|WEEKDAT[EX]|WORDDAT[EX]|JULIAN|[EB]8601DA"
+    rf"|IS8601DA|NLDATE([LMS]|MD[LMS]?|MN|WN?|Y[MQ][LMS]?|Y[RW])?|({_LANGUAGES})DF(DD|DE|DN|DWN|MN|MY|WDX|WKX))[\d.]*"
+)
 # For each program, display formats of dates: the day of their zero, and how many of their units make a day.
 _CLOCKS = {
     "Stata": ((r"%-?(td|d).*", "1960-01-01", 1), (r"%-?t[cC].*", "1960-01-01", 86_400_000)),
-    "SAS": (
-        (r"(DATETIME|DATEAMPM|DT|NLDATM|MDYAMPM|[EB]8601D[TNZX]|IS8601D[TNZ]).*", "1960-01-01", 86_400),
-        (
-            r"(DATE|DDMMYY|MMDDYY|YYMM|MMYY|MONYY|YYMON|YYQ|WEEKDAT|WORDDAT|JULIAN|NLDATE|EURDF|[EB]8601DA|IS8601DA).*",
-            "1960-01-01",
-            1,
-        ),
-    ),
+    "SAS": ((_SAS_DATETIMES, "1960-01-01", 86_400), (_SAS_DATES, "1960-01-01", 1)),
     "SPSS": ((r"([AEJS]?DATE|DATETIME|YMDHMS|MOYR|QYR|WKYR)[\d.]*", "1582-10-14", 86_400),),
 }
 
@@ -50,11 +54,6 @@ class _StatisticalPart(Part):
             for column, labels in self._meta.variable_value_labels.items()
             if not self._clock(column)
         }
-        if kind not in _SHOW_USER_MISSING:
-            self.notes = (
-                f"In the format of {name}, user-missing values are read as empty, and so an unknown date of death as "
-                "none. Save it as .sas7bdat, .sav or .dta to have them found.",
-            )
         if kind == "xport" and path.stat().st_size % 80:
             raise damaged(name, "SAS")
 
@@ -88,11 +87,11 @@ class _StatisticalPart(Part):
             ) from None
         if self._encoding and self._kind != "por":
             options["encoding"] = self._encoding
-        if self._kind in _SHOW_USER_MISSING:
-            options["user_missing"] = True
+        options |= {"user_missing": True, "output_format": "dict", "disable_datetime_conversion": True}
         try:
-            read = getattr(pyreadstat, f"read_{self._kind}")
-            return read(str(self.path), output_format="dict", disable_datetime_conversion=True, **options)
+            if self._kind in _THROUGH_THE_PARSER:
+                return pyreadstat.pyreadstat.parser_entry_point(str(self.path), self._kind, **options)
+            return getattr(pyreadstat, f"read_{self._kind}")(str(self.path), **options)
         except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, UnicodeError) as error:
             if isinstance(error, UnicodeError) or re.search("encoding|character", str(error)):
                 raise SurvdbError(f"The text in {self.name} cannot be decoded. Give --encoding.") from None

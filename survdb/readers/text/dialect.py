@@ -1,17 +1,28 @@
 """Finds how a delimited text file is laid out, from its two ends."""
 
 import csv
+import itertools
 import os
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from survdb.errors import SurvdbError
+from survdb.errors import SurvdbError, counted, warning
 from survdb.readers.options import Settings
-from survdb.readers.scan import check_width
-from survdb.readers.text.headers_and_footers import column_names, count_footer, filled, find_header, is_rule
+from survdb.readers.scan import Grid, check_width
+from survdb.readers.text.headers_and_footers import (
+    Footer,
+    column_names,
+    filled,
+    find_footer,
+    find_header,
+    is_rule,
+    is_units,
+    looks_like_record,
+    units_note,
+)
 
 LONGEST_LINE = 2_000_000
 
@@ -19,6 +30,7 @@ _SEPARATORS = ",;\t|"
 _RARE_SEPARATORS = "~^¦\x1f "
 _SAMPLE_LINES = 200
 _TAIL_BYTES = 2**14
+_LONGEST_FOOTER = 2**22
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t]*\s*', re.IGNORECASE)
 
 
@@ -55,15 +67,16 @@ class Dialect:
 class TextLayout:
     dialect: Dialect
     names: list[str]  # for each field; empty for one without a name
-    header_line: int
+    header_line: int  # 0 if there is none
     lines_above: int  # the first record follows so many lines, and starts at the byte `start`
     start: int
     end: int  # the byte after the last record
-    remarks: int  # lines below the table that are not blank
+    footer: Footer
     sample: list[list[str]]
     is_plain: bool  # whether DuckDB's reader can be trusted with it
-    ends_abruptly: bool
-    may_end_empty: bool  # whether the last field can be empty, so that a separator too many pushes nothing out
+    notes: tuple[str, ...]
+    grid: Grid | None
+    lacks_header: bool
 
 
 def too_long(name: str, line: int) -> SurvdbError:
@@ -83,7 +96,7 @@ def bounded_lines(path: Path, name: str) -> Iterator[str]:
 
 def find_layout(path: Path, name: str, settings: Settings) -> TextLayout:
     raw = _first_lines(path, name, settings.header_row or 0)
-    lines = [line.lstrip("\ufeff").replace("\x1a", "") for line in raw]
+    lines = [_without_marks(line) for line in raw]
     _check_is_table(lines, name)
     declared = _SEPARATOR_LINE.fullmatch(lines[0]) if lines else None
     skipped = settings.header_row - 1 if settings.header_row else int(bool(declared))
@@ -92,33 +105,60 @@ def find_layout(path: Path, name: str, settings: Settings) -> TextLayout:
     separator = settings.separator or (declared[1] if declared else _find_separator(lines[skipped:], name))
     dialect = _with_quotes(Dialect(separator), lines[skipped:])
     ends, rows = _sample(dialect, lines[skipped:], name)
-    at = 0 if settings.header_row else find_header(rows, name)
-    check_width(len(rows[at]), name)
-    last = at + 1 if at + 1 < len(rows) and is_rule(rows[at + 1]) else at
+
+    def every_row(start: int = skipped) -> Iterator[list[str]]:
+        texts = map(_without_marks, itertools.islice(bounded_lines(path, name), start, None))
+        try:
+            yield from (row for _, row in dialect.records(texts))
+        except csv.Error:
+            raise SurvdbError(f"{name} has a quote that is never closed. Mend it.") from None
+
+    # `at` and `last` are the positions of the header and of the last row above the records; -1 if there is none.
+    at = last = 0 if settings.header_row else -1 if settings.names else find_header(rows, name)
+    header = list(settings.names) or column_names(rows[at])
+    check_width(len(header), name)
+    notes = []
+    if at >= 0 and rows[at + 1 :] and is_rule(rows[at + 1]):
+        last += 1
+    elif at >= 0 and rows[at + 1 :] and is_units(rows[at + 1], rows[at + 2 :]):
+        last += 1
+        notes.append(units_note(name))
     sample = [row for row in rows[last + 1 :] if filled(row)]
-    names = _with_unnamed(column_names(rows[at]), sample)
-    lines_above = skipped + ends[last]
-    if _has_row_names(lines[lines_above:], separator) and {len(row) for row in sample} == {len(rows[at]) + 1}:
-        names = ["", *column_names(rows[at])]
+    names = _with_unnamed(header, sample)
+    lines_above = skipped + [0, *ends][last + 1]
+    if _has_row_names(lines[lines_above:], separator) and {len(row) for row in sample} == {len(header) + 1}:
+        names = ["", *header]
+    if settings.names and sample and len(sample[0]) != len(names):
+        raise SurvdbError(
+            f"--names gives {counted(len(header), 'name')}, but the first row of {name} has "
+            f"{counted(len(sample[0]), 'field')}. Name each field, or give --widths if they have no separator."
+        )
     start = sum(len(line.encode()) for line in raw[:lines_above])
-    end, remarks = _find_end(path, start, dialect, sample, names)
-    spaced_quotes = any(re.search(f"{re.escape(separator)} +{dialect.quote}", line) for line in lines)
-    is_plain = separator != " " and separator.isascii() and not dialect.escape and not spaced_quotes
-    header_line = skipped + (ends[at - 1] if at else 0) + 1
-    may_end_empty = any(len(row) == len(names) and not row[-1].strip() for row in sample)
-    return TextLayout(
-        dialect,
-        names,
-        header_line,
-        lines_above,
-        start,
-        end,
-        remarks,
-        sample,
-        is_plain,
-        _ends_abruptly(path),
-        may_end_empty,
+    end, footer = _find_end(
+        path, start, dialect, lambda last: find_footer(last, sample, names, name, lambda: every_row(lines_above))
     )
+    if _ends_abruptly(path):
+        notes.append(warning(f"{name} does not end with a line break. Check that it is not cut short."))
+    spaced_quotes = any(re.search(f"{re.escape(separator)} +{dialect.quote}", line) for line in lines)
+    return TextLayout(
+        dialect=dialect,
+        names=names,
+        header_line=0 if at < 0 else skipped + [0, *ends][at] + 1,
+        lines_above=lines_above,
+        start=start,
+        end=end,
+        footer=footer,
+        sample=sample,
+        is_plain=separator != " " and separator.isascii() and not dialect.escape and not spaced_quotes,
+        notes=tuple(notes),
+        grid=None if settings.names else Grid(rows, at, every_row, at == last and len(names) == len(header)),
+        lacks_header=not (settings.names or settings.header_row) and looks_like_record(header, sample),
+    )
+
+
+def _without_marks(line: str) -> str:
+    """Without a byte-order mark, or the character with which DOS ends a file."""
+    return line.lstrip("\ufeff").replace("\x1a", "")
 
 
 def _first_lines(path: Path, name: str, extra: int) -> list[str]:
@@ -150,6 +190,9 @@ def _sample(dialect: Dialect, lines: Sequence[str], name: str) -> tuple[list[int
 def _find_separator(lines: Sequence[str], name: str) -> str:
     def score(separator: str) -> tuple[bool, bool, float, int]:
         rows = [row for row in _sample(Dialect(separator), lines, name)[1] if filled(row)]
+        # Lines of remarks below a short table may outnumber its records.
+        split = [k for k, row in enumerate(rows, 1) if len(row) > 1]
+        rows = rows[: split[-1]] if split[2:] and separator in _SEPARATORS else rows
         widths = Counter(len(row) for row in rows if len(row) > 1)
         if not widths:
             return False, False, 0, 0
@@ -198,18 +241,25 @@ def _ends_abruptly(path: Path) -> bool:
 
 
 def _find_end(
-    path: Path, start: int, dialect: Dialect, sample: Sequence[Sequence[str]], names: Sequence[str]
-) -> tuple[int, int]:
-    """The byte at which the records end, and how many lines of remarks follow."""
-    size = path.stat().st_size
-    with open(path, "rb") as file:
-        file.seek(max(start, size - _TAIL_BYTES))
-        lines = file.read().splitlines(keepends=True)[size - _TAIL_BYTES > start :][-_SAMPLE_LINES:]
-    texts = [line.decode(errors="replace").replace("\x1a", "") for line in lines]
-    rows = [next(dialect.records([text]), (0, []))[1] for text in texts]
-    count = count_footer(rows, sample, len(names), next(iter(names), ""))
-    footer = slice(len(lines) - count, None)
-    # A line with an odd quote is the end of a cell that has line breaks in it.
-    if any(text.count(dialect.quote) % 2 for text in texts[footer]):
-        return size, 0
-    return size - sum(map(len, lines[footer])), sum(bool(filled(row)) for row in rows[footer])
+    path: Path, start: int, dialect: Dialect, footer_of: Callable[[list[list[str]]], Footer]
+) -> tuple[int, Footer]:
+    """The byte at which the records end, and what follows them. The tail grows until it holds a record."""
+    size, tail = path.stat().st_size, _TAIL_BYTES
+    while True:
+        is_whole = size - tail <= start
+        with open(path, "rb") as file:
+            file.seek(max(start, size - tail))
+            lines = file.read().splitlines(keepends=True)[not is_whole :]
+        texts = [_without_marks(line.decode(errors="replace")) for line in lines]
+        rows = [next(dialect.records([text]))[1] if text.strip() else [] for text in texts]
+        footer = footer_of(rows)
+        if is_whole or tail >= _LONGEST_FOOTER or any(filled(row) > 1 for row in rows[: len(rows) - footer.rows]):
+            break
+        if not footer.rows and rows:
+            break
+        tail *= 16
+    below = slice(len(lines) - footer.rows, None)
+    # After an odd number of quotes, the lines are the end of a cell that has line breaks in it.
+    if sum(text.count(dialect.quote) for text in texts[below]) % 2:
+        return size, Footer(0)
+    return size - sum(map(len, lines[below])), footer

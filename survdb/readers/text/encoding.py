@@ -53,8 +53,9 @@ def as_utf8(db: Database, path: Path, name: str, given: str | None) -> tuple[Pat
     return target, encoding, notes
 
 
-def chunks(path: Path) -> Iterator[bytes]:
+def chunks(path: Path, start: int = 0) -> Iterator[bytes]:
     with open(path, "rb") as file:
+        file.seek(start)
         while chunk := file.read(_CHUNK):
             yield chunk
 

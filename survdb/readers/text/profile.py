@@ -68,11 +68,15 @@ class Profile:
         return bool(self.shapes) and self.shapes.keys() <= NUMBER_SHAPES
 
 
+def load_macros(db: Database) -> None:
+    db.run(step("readers/macros"))
+
+
 def profile_columns(db: Database, rows: str, texts: Mapping[str, str], missing: Sequence[str]) -> dict[str, Profile]:
     """`texts` maps each column to its SQL in `rows`."""
     if not texts:
         return {}
-    db.run(step("readers/macros"))
+    load_macros(db)
     columns = [{"number": k, "sql": sql} for k, sql in enumerate(texts.values())]
     variety = db.rows(step("readers/variety", rows=rows, columns=columns, first=_FIRST_ROWS))[0]
     table = fresh_name("texts")

@@ -3,10 +3,12 @@ import os
 import sqlite3
 import uuid
 from datetime import date
+from pathlib import PurePosixPath, PureWindowsPath
 
 import duckdb
 import pytest
 import sqlalchemy as sa
+from sqlalchemy.dialects import oracle
 
 from survdb import SurvdbError
 from survdb.readers.formats import databases
@@ -101,3 +103,53 @@ def test_a_missing_sqlite_file_is_not_created(read, tmp_path):
     with pytest.raises(SurvdbError, match="no file"):
         read(f"sqlite:///{tmp_path / 'none.db'}")
     assert not list(tmp_path.iterdir())
+
+
+def test_long_decimals_and_intervals_in_postgres(read, postgres):
+    query = "SELECT 303.07::numeric(55, 52) AS years, interval '730.5 days' AS exit"
+    assert read(postgres, times=["exit"], query=query) == {"years": [303.07], "exit": [2]}
+
+
+def test_a_foreign_table_in_a_database_without_an_encoding(read, postgres):
+    server, name = sa.make_url(postgres).difference_update_query(["options"]), f"test_{uuid.uuid4().hex}"
+    url = server.set(database=name)
+    options = {"isolation_level": "AUTOCOMMIT", "poolclass": sa.NullPool}
+    with sa.create_engine(server, **options).connect() as outer:
+        outer.exec_driver_sql(f"CREATE DATABASE {name} ENCODING 'SQL_ASCII' LOCALE 'C' TEMPLATE template0")
+        try:
+            with sa.create_engine(url.update_query_dict({"client_encoding": "latin1"}), **options).connect() as inner:
+                inner.exec_driver_sql(
+                    "CREATE TABLE places AS SELECT 'Malmö' AS town; CREATE EXTENSION file_fdw;"
+                    "CREATE SERVER files FOREIGN DATA WRAPPER file_fdw;"
+                    "CREATE FOREIGN TABLE far (town text) SERVER files OPTIONS (program 'echo Lund')"
+                )
+            text = url.render_as_string(hide_password=False)
+            assert read(text, table="far") == {"town": ["Lund"]}
+            with pytest.raises(SurvdbError, match="--encoding cp1252"):
+                read(text, table="places")
+            assert read(text, table="places", encoding="cp1252") == {"town": ["Malmö"]}
+        finally:
+            outer.exec_driver_sql(f"DROP DATABASE {name}")
+
+
+def test_a_flag_of_one_bit_is_a_number(read, tmp_path):
+    with contextlib.closing(sqlite3.connect(path := tmp_path / "a.db")) as connection:
+        connection.executescript("CREATE TABLE people (dead); INSERT INTO people VALUES (x'01'), (x'00'), (NULL)")
+    assert read(path) == {"dead": [1, 0, None]}
+
+
+@pytest.mark.parametrize(
+    ("path", "uri"),
+    [
+        (PureWindowsPath(r"\\office\share\a b.db"), "file:////office/share/a%20b.db?mode=ro"),
+        (PureWindowsPath(r"C:\data\a.db"), "file:///C:/data/a.db?mode=ro"),
+        (PurePosixPath("/data/a?.db"), "file:///data/a%3F.db?mode=ro"),
+    ],
+)
+def test_the_address_of_a_sqlite_file_has_no_host(path, uri):
+    assert databases.sqlite_uri(path) == uri
+
+
+def test_names_are_given_to_oracle_as_it_stores_them():
+    assert databases.table_sql(oracle.dialect(), "registry", "people") == '"REGISTRY"."PEOPLE"'
+    assert databases.table_sql(oracle.dialect(), None, "MixedCase") == '"MixedCase"'

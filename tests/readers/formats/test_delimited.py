@@ -36,6 +36,12 @@ SAVED = {
     "repeated header": CLEAN.replace("\n2", "\nid,region,exit,dose\n2"),
     "rule": CLEAN.replace("\n1", "\n--,------,----,----\n1"),
     "R": '"id" "region" "exit" "dose"\n"1" 1 "Malmö" 2015-03-24 1.5\n"2" 2 "North" NA 2\n',
+    "units": CLEAN.replace("\n1", "\n,,yyyy-mm-dd,(mg)\n1"),
+    "footnotes in a table of their own": CLEAN + "\nnumber,footnote\n1,Estimated\n",
+    "footnotes with no gap": CLEAN + "1,Figures are not yet final\nSource,Statistics Office\n",
+    "remarks as wide as the table": CLEAN + ",,,\nLast updated:,2024-01-01,,\nContact,The office,,\n",
+    "a remark over two lines": CLEAN + '\n"Figures for 2015\nare provisional."\n',
+    "more remarks than records": "A title\n" + CLEAN + "\n" + "Line of a long note on the method\n" * 3000,
     "missing words": CLEAN.replace(",,", ",#N/A,"),
 }
 
@@ -97,6 +103,10 @@ REFUSED = {
     "binary": bytes(range(256)) * 4,
     "Line 4 .* has 2 fields.*cut short": CLEAN + "3,Nor",
     "Line 3 .* has 5 fields": CLEAN.replace("North", "North, far") + "3,a,,1\n",
+    "Line 5 .* has 3 fields.*cut short": CLEAN + "\n3,North,2015-03-24",
+    "Line 4 .* has 1 field.*cut short": CLEAN + "3",
+    "million blank lines": CLEAN + "\n" * 10**7,
+    "looks like data": CLEAN.partition("\n")[2],
     "opens a quote": CLEAN + '3,a,,"1\n4,b,,1\n',
     "Line 4 .* opens a quote": CLEAN + '3,",,1\n4,b,,1\n5,",,1\n',
     "longer than the limit": "a,b\n" + "x" * 2_000_001,
@@ -282,3 +292,49 @@ def test_the_header_is_neither_a_record_of_sas_dates_nor_a_long_title(read, text
     assert read(text_file("sex,exit,", "F,01JAN2000", "M,02JAN2000"))["sex"] == ["F", "M"]
     path = text_file("Life tables as of 12 Aug 2022", "", "Year Age mx ex", "1950 0 0.5 70", "1950 1 0.25 71")
     assert read(path)["mx"] == [0.5, 0.25]
+
+
+def test_a_spare_separator_is_refused_with_its_line(cli, faults):
+    run = cli("rates", faults / "spare_separator.csv", "--events", "deaths", "--population", "population")
+    assert "Line 3 " in run.refusal
+
+
+def test_a_line_of_totals_is_known_by_its_sums(cli, faults, text_file):
+    assert cli("rates", faults / "total_line.csv").numbers("person_years") == [11]
+    for last in ("Sum,4,1,", "Sum,4,0,x"):
+        run = cli("rates", text_file("id,exit,event,note", "Lee,1,1,", "Kim,2,0,x", last))
+        assert (run.numbers("person_years"), run.warnings) == ([7], "")
+
+
+def test_a_line_of_totals_that_does_not_add_up_gets_a_warning(cli, text_file):
+    path = text_file("study arm,exit,event", "A,1,1", "B,2,0", "Total,30,1")
+    run = cli("rates", path)
+    assert "looks like a line of totals" in run.warnings
+    assert cli("rates", path, *run.advice[0]).numbers("person_years") == [3]
+
+
+@pytest.mark.parametrize(("name", "cell"), [("fixed_width.dat", "90001"), ("no_header.txt", "1000")])
+def test_a_first_line_of_data_is_never_quoted(cli, faults, name, cell):
+    for command in ("check", "rates"):
+        message = cli(command, faults / name).refusal
+        assert "looks like data" in message
+        assert cell not in message
+
+
+def test_names_for_a_file_without_a_header(read, saved):
+    rows = CLEAN.partition("\n")[2]
+    for text in (rows, "\ufeff" + rows, CLEAN):
+        assert read(saved(text), names="id,region,exit,dose") == EXPECTED
+    assert read(saved("A title\na,b,c,d\n" + rows), names=list(EXPECTED), header_row=2) == EXPECTED
+    with pytest.raises(SurvdbError, match="3 names, but the first row"):
+        read(saved(rows), names="id,region,exit")
+
+
+def test_fixed_widths(read, saved):
+    rows = '1Malmö",2015-03-241.5\r\n2North             2\r\n'
+    assert read(saved(rows), names="id,region,,exit,dose", widths="1,5,2,10,3") == EXPECTED
+    assert read(saved("id n\n01 7\n0210\n"), widths=[2, 2]) == {"id": ["01", "02"], "n": [7, 10]}
+    with pytest.raises(SurvdbError, match="cut short"):
+        read(saved("01 7\n0210\n031"), names="id,n", widths="2,2")
+    with pytest.raises(SurvdbError, match="2 names and --widths 3 widths"):
+        read(saved(rows), names="id,n", widths="2,2,2")

@@ -105,3 +105,25 @@ def test_part_of_a_country_is_not_matched_with_the_whole(cli, hmd):
     assert cli("rates", deaths, "--population-file", whole, "--by", "").numbers("person_years") == [30]
     part = hmd("Civilian Population, Exposure to risk (period 1x1)", "1919 0 10 10 20")
     assert "country 'Exland'" in cli("rates", deaths, "--population-file", part).refusal
+
+
+def test_the_sex_in_the_title_of_a_life_table_is_a_column(read, faults):
+    women, men = faults / "fltper_1x1.txt", faults / "mltper_1x1.txt"
+    assert set(read(women)["sex"]) == {"Female"}
+    both = read([women, men])
+    assert list(both)[:4] == ["sex", "Year", "Age", "mx"]
+    assert (both["sex"][0], both["sex"][-1], both["lx"][0], both["nLx"][0]) == ("Female", "Male", 100_000, 99_502)
+
+
+def test_men_do_not_get_the_life_table_of_women(cli, faults):
+    command = ("smr", faults / "two_sexes.csv", "--by", "sex", "--reference-rates")
+    assert "Male" in cli(*command, faults / "fltper_1x1.txt").refusal
+    assert cli(*command, faults / "?ltper_1x1.txt").numbers("expected")[1] == pytest.approx(0.05996, abs=5e-6)
+
+
+def test_lexis_triangles_have_a_period_and_a_cohort(read, text_file):
+    head = ("Exland, Deaths (Lexis triangle)", "", " Year Age Cohort Female Male Total")
+    table = read(text_file(*head, " 1920 0 1920 5 6 11", " 1920 0 1919 1 2 3", " 1920 1+ . 7 8 15", name="a.txt"))
+    assert table["events"] == [5, 6, 1, 2, 7, 8]
+    assert table["cohort_from"] == [1920, 1920, 1919, 1919, None, None]
+    assert set(table["period_from"]) == {1920}

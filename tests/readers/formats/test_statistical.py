@@ -189,9 +189,25 @@ def test_a_user_missing_year_is_no_empty_date(read, tmp_path):
     assert list(read(path, ["death"], times=["death"], date_parts={"death": "y,m,d"}).faults.values()) == [[2]]
 
 
-def test_a_format_whose_user_missing_values_cannot_be_seen_says_so(read, tmp_path):
-    pyreadstat.write_xport(FRAME, path := tmp_path / "a.xpt")
-    assert "user-missing" in read(path).rows.notes[0]
+def test_user_missing_values_in_transport_and_portable_files(read, tmp_path):
+    frame = pd.DataFrame({"EXIT": [1, None, 9]})
+    pyreadstat.write_xport(frame, xpt := tmp_path / "a.xpt")
+    xpt.write_bytes(xpt.read_bytes().replace(b"." + bytes(7), b"B" + bytes(7)))
+    assert list(read(xpt, times=["EXIT"]).faults.values()) == [[2]]
+
+    # After a variable's name and formats, the record 8 declares a missing value.
+    pyreadstat.write_por(frame, por := tmp_path / "a.por")
+    text = re.sub(rb"(/EXIT(\d+/){6})", rb"\g<1>89/", por.read_bytes().replace(b"\r\n", b""))
+    por.write_bytes(b"".join(text[k : k + 80].ljust(80, b"Z") + b"\r\n" for k in range(0, len(text), 80)))
+    assert list(read(por, times=["EXIT"]).faults.values()) == [[3]]
+
+
+def test_only_the_date_formats_of_sas_make_dates(read, faults, tmp_path):
+    assert len(set(read(faults / "user_format.xpt")["cod"]) - {None, 0}) == 3
+    formats = {"a": "EURDFDT20.", "b": "EURDFDD10.", "c": "YYMMDDN8.", "d": "DATEGRP."}
+    frame = pd.DataFrame({"a": [86_400], "b": [1], "c": [1], "d": [1]})
+    pyreadstat.write_xport(frame, path := tmp_path / "a.xpt", variable_format=formats)
+    assert [cell for (cell,) in read(path).values()] == [date(1960, 1, 2)] * 3 + [1]
 
 
 def test_a_history_keeps_its_user_missing_causes_apart(cli, tmp_path):

@@ -1,9 +1,11 @@
 import re
+import struct
 import zipfile
 from datetime import date, datetime
 
 import openpyxl
 import pytest
+import xlsxwriter
 
 from survdb import SurvdbError
 from survdb.tables.references.side_table import open_side_table
@@ -105,12 +107,89 @@ def test_a_merged_weight_is_refused(workbook):
         open_side_table(path, "--standard")
 
 
-def test_a_format_whose_error_cells_cannot_be_seen_says_so(read, workbook, tmp_path):
-    cell = '<table:table-cell office:value-type="string"><text:p>{}</text:p></table:table-cell>'
-    rows = "".join(f"<table:table-row>{''.join(map(cell.format, row))}</table:table-row>" for row in ("ab", "xy"))
-    with zipfile.ZipFile(path := tmp_path / "a.ods", "w") as book:
+def test_an_error_cell_is_found_however_the_xml_is_written(cli, faults):
+    assert "'death' is not a date" in cli("rates", faults / "error_cell.xlsx", "--event-date", "death").refusal
+
+
+def write_ods(path, namespaces):
+    text = '<table:table-cell office:value-type="string"><text:p>{}</text:p></table:table-cell>'
+    number = '<table:table-cell office:value-type="float" office:value="1"/>'
+    error = (
+        '<table:table-cell table:formula="of:=1/0" office:value-type="string" office:string-value="">'
+        "<text:p>#DIV/0!</text:p></table:table-cell>"
+    )
+    rows = [text.format("exit") + text.format("event"), number * 2, error + number, "<table:table-cell/>" + number]
+    table = "".join(f"<table:table-row>{row}</table:table-row>" for row in rows)
+    declared = "".join(f' xmlns:{name}="urn:{name}"' for name in namespaces)
+    with zipfile.ZipFile(path, "w") as book:
         book.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
         book.writestr("META-INF/manifest.xml", "<manifest/>")
-        book.writestr("content.xml", f'<document><table:table table:name="Data">{rows}</table:table></document>')
-    assert "#VALUE!" in read(path).rows.notes[0]
-    assert not read(workbook(Data=ROWS)).rows.notes
+        book.writestr("content.xml", f'<a{declared}><table:table table:name="Data">{table}</table:table></a>')
+    return path
+
+
+def write_xlsb(path):
+    """The records of Microsoft's [MS-XLSB] that a sheet cannot do without."""
+
+    def record(kind, data=b""):
+        return bytes([kind] if kind < 128 else [kind % 128 + 128, kind // 128]) + bytes([len(data)]) + data
+
+    def wide(text):
+        return struct.pack("<I", len(text)) + text.encode("utf-16-le")
+
+    def row(number, *cells):
+        filled = (record(cell[0], struct.pack("<II", k, 0) + cell[1]) for k, cell in enumerate(cells) if cell)
+        return record(0, struct.pack("<I", number) + bytes(21)) + b"".join(filled)
+
+    one, error = (5, struct.pack("<d", 1)), (3, b"\x0f")
+    rows = row(0, (6, wide("exit")), (6, wide("event"))) + row(1, one, one) + row(2, error, one) + row(3, None, one)
+    sheet = record(148, struct.pack("<4I", 0, 3, 0, 1)) + record(145) + rows + record(146) + record(130)
+    with zipfile.ZipFile(path, "w") as book:
+        listed = record(156, bytes(8) + wide("rId1") + wide("Data"))
+        book.writestr("xl/workbook.bin", listed + record(144) + record(157) + record(132))
+        link = '<Relationship Id="rId1" Target="worksheets/sheet1.bin"></Relationship>'
+        book.writestr("xl/_rels/workbook.bin.rels", f"<Relationships>{link}</Relationships>")
+        book.writestr("xl/worksheets/sheet1.bin", sheet)
+    return path
+
+
+def test_an_error_cell_is_not_empty_in_any_format(read, faults, tmp_path):
+    ods = write_ods(tmp_path / "a.ods", ["table", "office", "text"])
+    for path in (faults / "error_cell.xls", write_xlsb(tmp_path / "a.xlsb"), ods):
+        table = read(path, times=["exit"])
+        assert (table["exit"], list(table.faults.values()), table.rows.notes) == ([1, None, None], [[2]], ())
+
+
+def test_a_file_that_cannot_be_searched_for_errors_gets_a_warning(read, tmp_path):
+    assert re.match("Warning: .*#VALUE!", read(write_ods(tmp_path / "a.ods", [])).rows.notes[0])
+
+
+def test_formulas_that_were_never_calculated_are_not_zero(cli, faults):
+    command = ("rates", faults / "uncalculated.xlsx", "--population", "population", "--by", "region")
+    assert "never calculated" in cli(*command, "--events", "deaths").refusal
+    unaffected = openpyxl.load_workbook(faults / "uncalculated.xlsx").active["B1"].value
+    assert cli(*command, "--events", unaffected).numbers("events") == [5, 5]
+
+
+def test_a_zero_among_formulas_with_stored_results_gets_a_warning(cli, tmp_path):
+    with xlsxwriter.Workbook(path := tmp_path / "a.xlsx") as book:
+        sheet = book.add_worksheet()
+        sheet.write_column("B1", ["person_years", 100, 100])
+        sheet.write_column("A1", ["events", "=1+1"])
+        sheet.write_formula("A3", "=2+2", None, 4)
+    assert "may never have been calculated" in cli("rates", path).warnings
+
+
+def test_a_date_cell_before_1900(read, faults):
+    assert read(faults / "before_1900.xlsx", times=["birth"])["birth"] == [date(1895, 3, 4), date(1920, 1, 1)]
+
+
+def test_a_sheet_of_notes_is_not_a_second_table(read, workbook):
+    assert read(workbook(Notes=[["Symbol", "Meaning"], [4, "Estimated"]], Data=ROWS)) == EXPECTED
+
+
+def test_a_sheet_with_units_or_without_a_header(read, workbook):
+    assert read(workbook(Data=[ROWS[0], [None, "(date)", "(mg)"], *ROWS[1:]])) == EXPECTED
+    with pytest.raises(SurvdbError, match="looks like data"):
+        read(workbook(Data=ROWS[1:]))
+    assert read(workbook(Data=ROWS[1:]), names="id,exit,dose") == EXPECTED

@@ -1,0 +1,1 @@
+"""Tables as statistical offices publish them: their layouts, their symbols and their conventions."""
