@@ -137,7 +137,7 @@ def find_layout(path: Path, name: str, settings: Settings) -> TextLayout:
     end, footer = _find_end(
         path, start, dialect, lambda last: find_footer(last, sample, names, name, lambda: every_row(lines_above))
     )
-    if _ends_abruptly(path):
+    if not footer.rows and _ends_abruptly(path):
         notes.append(warning(f"{name} does not end with a line break. Check that it is not cut short."))
     spaced_quotes = any(re.search(f"{re.escape(separator)} +{dialect.quote}", line) for line in lines)
     return TextLayout(

@@ -67,8 +67,9 @@ def test_period_deaths_are_not_set_over_cohort_exposures(cli, hmd):
 
 
 def test_a_missing_figure_is_not_zero(cli, hmd, deaths):
-    exposures = hmd("Exposure to risk (period 1x1)", "1919 0 . . .")
-    assert "person_years is missing" in cli("rates", deaths, "--population-file", exposures).refusal
+    rows = (f"{year} {age} . . ." for year in (1919, 1920) for age in ("0", "1-109", "110+"))
+    run = cli("rates", deaths, "--population-file", hmd("Exposure to risk (period 5x1)", *rows), "--by", "")
+    assert (run.numbers("events"), run.numbers("person_years"), run.numbers("rate")) == ([69], [None], [None])
 
 
 def test_a_file_cut_short_is_refused(cli, hmd):
