@@ -6,6 +6,14 @@ WITH sampled AS MATERIALIZED ({classified}), kinds AS (
         {groups.name},
         path_class
     UNION ALL
+    SELECT 'pairs', count(*) FROM sampled GROUP BY
+        {groups.name},
+        path_class, entry_segment, exit_segment
+    UNION ALL
+    SELECT 'ends', count(*) FROM sampled GROUP BY
+        {groups.name},
+        path_class, GROUPING SETS ((entry_segment), (exit_segment))
+    UNION ALL
     SELECT 'origins', count(*) FROM sampled GROUP BY
         {groups.name},
         {origins.name}_ticks,

@@ -33,4 +33,4 @@ ORDER BY
     times.{strata.name} NULLS LAST,
     {?cause} causes.cause NULLS LAST,
     times.{scales.band},
-    person_years
+    CAST(0 AS INTEGER)

@@ -9,7 +9,6 @@ import pyarrow.parquet
 import pytest
 
 import survdb
-from survdb.engine.person_time import plans
 from survdb.engine.person_time.scales import choose_scales
 from survdb.engine.person_time.tabulate import tabulate
 from tests import day_by_day
@@ -90,17 +89,15 @@ def as_cells(table, metadata):
 
 
 @pytest.mark.parametrize("seed", range(60))
-def test_both_plans_match_a_count_of_each_day(seed, monkeypatch):
+def test_both_plans_match_a_count_of_each_day(seed):
     people, scales, rules, window = awkward_case(seed)
     counted = day_by_day.count(people, list(scales.values()), **rules, **window)
     expected = {cell: [events, days / 365.25] for cell, (events, days) in counted.items()}
     off_table = expected.pop(None, [0, 0])
     cohort = survdb.Cohort(pa.Table.from_pylist(people), **window)
-    # Without follow-up bands, only a large input is grouped by both ends of its spells.
-    for plan in ("classes", "sweep", "auto", *["both ends"] * ("followup" not in scales)):
-        if plan == "both ends":
-            monkeypatch.setattr(plans, "_has_few_pairs", lambda *_: True)
-        table, metadata = by_plan(cohort, scales, "classes" if plan == "both ends" else plan, **rules)
+    # With follow-up bands, the classes are paired in any case. "auto" splits so few rows into pieces.
+    for plan in ("classes", "sweep", "auto", *["paired classes"] * ("followup" not in scales)):
+        table, metadata = by_plan(cohort, scales, plan, **rules)
         accounting = metadata.accounting
         assert as_cells(table, metadata) == expected, plan
         assert [accounting.events_off_table, accounting.person_years_off_table] == off_table

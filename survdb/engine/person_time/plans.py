@@ -9,8 +9,9 @@ import datetime
 import itertools
 import math
 import operator
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeVar
 
@@ -27,12 +28,14 @@ _USUAL_FIRST, _USUAL_LAST = datetime.date(1860, 1, 1), datetime.date(2039, 12, 3
 # Fewer rows than this are split into pieces and added up before a calendar would be built.
 _FEW_ROWS = 2000
 _SAMPLE_SIZE = 30_000
-# With so few segments to order, the class plan is too quick for a sample to be worth taking.
-_FEW_SEGMENTS = 150_000
+# Below both of these, the class plan is too quick for a sample to be worth taking.
+_MANY_ROWS, _FEW_SEGMENTS = 1_000_000, 150_000
 # What it costs to order a segment, to expand one, to read a spell again and to cut one, in the same unit of time.
 _ORDER_COST, _EXPAND_COST, _SCAN_COST, _CUT_COST = 8, 6, 2, 1
-# Grouping by both ends of a spell pays with so many rows, while the groups still fit the processor's cache.
-_MANY_ROWS, _FEW_KEYS, _FEW_STRATA = 2_000_000, 10_000_000, 3
+# With more groups than the processor's cache holds, reducing takes as much longer as another scan would.
+_GROUPS_IN_CACHE = 100_000
+# Grouping by both ends of a spell at once halves the work, but pays only if it makes few more groups.
+_MOST_PAIRS_PER_END = 1.5
 # Sorting holds the spells in memory.
 _MOST_SORTED = 10_000_000
 # Strata are expanded a batch at a time, which bounds the memory.
@@ -45,6 +48,7 @@ _Digit = TypeVar("_Digit")
 class Plan:
     classes: PathClasses
     rows: int
+    is_paired: bool = False  # whether a reduced group has both ends of its spells, and not just one
     is_sweep: bool = False
     swept: Axis | None = None  # the sweep plan has none if every scale has anniversaries among its breaks
 
@@ -63,6 +67,11 @@ class Plan:
         return sorted(
             (axis for axis in self.grid.axes if axis not in self.path_axes), key=lambda axis: bool(axis.origin)
         )
+
+    @property
+    def groups_alike(self) -> bool:
+        """Whether spells are grouped by their origins before they are cut. With several origins, few are alike."""
+        return len(self.grid.origins) <= 1
 
     @property
     def segments(self) -> int:
@@ -139,7 +148,7 @@ class Plan:
 
 
 def make_cells(grid: Grid, rows: int, plan_name: str) -> tuple[int, bool]:
-    """Fill the table `cells` from an input of `rows` rows, by the plan "classes", "sweep" or "auto".
+    """Fill the table `cells` from an input of `rows` rows, by the plan "auto", "classes", "paired classes" or "sweep".
 
     Returns the number of spells, and whether the cells add up to the time in them.
     """
@@ -168,42 +177,49 @@ def make_cells(grid: Grid, rows: int, plan_name: str) -> tuple[int, bool]:
 def _choose(grid: Grid, rows: int, name: str, first: datetime.date, last: datetime.date) -> Plan:
     """Lay a calendar from `first` to `last`, and take the plan that is asked for or else the cheaper one."""
     spells = grid.spells
-    by_classes = Plan(PathClasses(grid, first, last), rows)
+    # On a clock that starts at entry, the class all but settles the first segment.
+    paired = name == "paired classes" or "entry" in grid.origins or not grid.origins
+    by_classes = Plan(PathClasses(grid, first, last), rows, is_paired=paired)
     if spells.clock.dated:
         spells.db.store("calendar", calendar_sql(by_classes.classes))
     classes_fit = by_classes.pair_keys < 2**62
-    is_small = min(rows, by_classes.classes.count) * by_classes.segments <= _FEW_SEGMENTS
-    if classes_fit and (name == "classes" or not spells.study.extract.is_local or (name == "auto" and is_small)):
+    is_small = rows < _MANY_ROWS and min(rows, by_classes.classes.count) * by_classes.segments <= _FEW_SEGMENTS
+    if classes_fit and (name.endswith("classes") or not spells.study.extract.is_local or (name == "auto" and is_small)):
         return by_classes
     spells.study.extract.require_local("A table with so many scales and breaks")
 
-    sampled = by_classes if classes_fit else Plan(by_classes.classes, rows, is_sweep=True)
+    sweep = Plan(by_classes.classes, rows, is_sweep=True)
+    sampled = by_classes if classes_fit else sweep
     classified = sampled.classified_sql(f"{spells.sql}LIMIT {_SAMPLE_SIZE}")
-    found = dict(spells.db.rows(step("person_time/sample", **sampled.placeholders, classified=classified, rows=rows)))
-    crossed = {axis: found[axis.band_column] for axis in grid.axes}
+    values = sampled.placeholders | {"origins": _named(grid.origins), "rows": rows}
+    found = defaultdict(float, spells.db.rows(step("person_time/sample", **values, classified=classified)))
     # Only breaks that are a fixed number of ticks from their origin can be swept.
-    swept = max((axis for axis in grid.axes if not axis.months), key=crossed.__getitem__, default=None)
-    sweep = Plan(by_classes.classes, rows, is_sweep=True, swept=swept)
-    if name == "sweep" or not classes_fit:
+    fixed = [axis for axis in grid.axes if not axis.months]
+    sweep = replace(sweep, swept=max(fixed, key=lambda axis: found[axis.band_column], default=None))
+    if name == "sweep" or not classes_fit or _sweep_cost(sweep, found) < _class_cost(by_classes, found):
         return sweep
-    # The spells of a class start at different segments, so together they reach more than one of them does.
-    reached = min(
-        by_classes.segments,
-        2 * sum(crossed.values()) + 1,
-        rows / max(found.get("classes", 0), 1) * (sum(crossed.values()) + 1),
-    )
-    class_cost = (
-        found.get("paths", 0) * by_classes.segments * _ORDER_COST + found.get("classes", 0) * reached * _EXPAND_COST
-    )
-    alike = min(rows, 4 * found["origins"]) if len(grid.origins) <= 1 else rows
-    sweep_cost = rows * _SCAN_COST + alike * sum(crossed[axis] for axis in sweep.cut_axes) * _CUT_COST
-    return by_classes if class_cost <= sweep_cost else sweep
+    return replace(by_classes, is_paired=paired or found["pairs"] <= _MOST_PAIRS_PER_END * found["ends"])
+
+
+def _class_cost(plan: Plan, found: Mapping[str, float]) -> float:
+    """`found` has the estimates of sql/person_time/sample.sql."""
+    segments_of_spell = 1 + sum(found[axis.band_column] for axis in plan.grid.axes)
+    # The spells of a class start in different segments, so together they reach more than one of them does.
+    reached = min(found["classes"] * min(plan.segments, 2 * segments_of_spell), plan.rows * segments_of_spell)
+    slow_grouping = plan.rows * _SCAN_COST if found["ends"] > _GROUPS_IN_CACHE else 0
+    return slow_grouping + found["paths"] * plan.segments * _ORDER_COST + reached * _EXPAND_COST
+
+
+def _sweep_cost(plan: Plan, found: Mapping[str, float]) -> float:
+    # Those with one origin still differ in their bands at entry and exit, in a few ways.
+    alike = min(plan.rows, 4 * found["origins"]) if plan.groups_alike else plan.rows
+    return plan.rows * _SCAN_COST + alike * sum(found[axis.band_column] for axis in plan.cut_axes) * _CUT_COST
 
 
 def _reduce(plan: Plan) -> tuple[int, int]:
     """Fill the table `reduced`, and return the number of spells in it and their time in ticks."""
     spells, (_, segments) = plan.grid.spells, plan.keys
-    values = plan.placeholders | {"segments": segments, "segment_pairs": segments**2, "paired": _has_few_pairs(plan)}
+    values = plan.placeholders | {"segments": segments, "segment_pairs": segments**2, "paired": plan.is_paired}
     sql = step("person_time/reduce", **values, classified=plan.classified_sql(spells.sql))
     extract = spells.study.extract
     with preloading() if extract.is_local and plan.rows >= _MANY_ROWS else contextlib.nullcontext():
@@ -215,31 +231,11 @@ def _reduce(plan: Plan) -> tuple[int, int]:
     return int(count or 0), int(exits or 0) - int(entries or 0)
 
 
-def _has_few_pairs(plan: Plan) -> bool:
-    """Whether one group should hold both ends of a spell, which halves the grouping but makes more groups."""
-    spells, origins = plan.grid.spells, plan.grid.origins
-    if plan.is_sweep:
-        return False
-    # On a clock that starts at entry, the class all but settles the first segment.
-    if "entry" in origins or not origins:
-        return True
-    if plan.rows < _MANY_ROWS or plan.pair_keys > _FEW_KEYS or not spells.study.extract.is_local:
-        return False
-    if not spells.strata:
-        return not spells.cause
-    if spells.cause or len(spells.strata) > 1:
-        return False
-    strata = spells.db.value(f"SELECT count(DISTINCT stratum_1) FROM ({spells.sql}LIMIT {_SAMPLE_SIZE})")
-    # One value says only that the rows may be sorted by it.
-    return bool(2 <= strata <= _FEW_STRATA)
-
-
 def _cut(plan: Plan) -> None:
     """Add the rays that cut the spells at the breaks of every scale but the swept one."""
     grid, db = plan.grid, plan.grid.spells.db
-    grouped = len(grid.origins) <= 1
-    is_held = grouped or plan.rows <= _MOST_SORTED
-    values = plan.placeholders | {"grouped": grouped, "sorted": is_held}
+    is_held = plan.groups_alike or plan.rows <= _MOST_SORTED
+    values = plan.placeholders | {"grouped": plan.groups_alike, "sorted": is_held and not plan.groups_alike}
     alike = step(
         "person_time/alike",
         **values | {"origins": _named(grid.origins), "axes": plan.axis_placeholders(plan.cut_axes)},
