@@ -29,6 +29,13 @@ if TYPE_CHECKING:
 TimesSpec = BreaksSpec | float
 
 
+class _Usual(str):
+    """A default, which gives way to what a study file says."""
+
+
+_STOP, _REFUSE = _Usual("stop"), _Usual("refuse")
+
+
 class Cohort(Estimates):
     """People followed over time: one row for each spell, from an entry to an exit. Each method reads them afresh."""
 
@@ -51,8 +58,8 @@ class Cohort(Estimates):
         start: Moment | None = None,
         end: Moment | None = None,
         unit: str | None = None,
-        on_invalid: str | None = None,
-        overlaps: str | None = None,
+        on_invalid: str = _STOP,
+        overlaps: str = _REFUSE,
         rejects: PathLike | None = None,
         join: Sections = None,
         records: Sections = None,
@@ -109,7 +116,12 @@ class Cohort(Estimates):
         """
         roles = arguments(locals(), without=("source", "options"))
         source, given = with_study_file(
-            source, {name: each for name, each in (roles | options).items() if each is not None}
+            source,
+            {
+                name: each
+                for name, each in (roles | options).items()
+                if each is not None and not isinstance(each, _Usual)
+            },
         )
         reading = {name: each for name, each in given.items() if name not in roles}
         people = open_source(source, reading, given.get("rejects"), Cohort.__init__)

@@ -1,10 +1,14 @@
--- In: everyone's cells, and each outcome's events and time not at risk. Out: a cell of one outcome.
-SELECT * EXCLUDE (ticks, events), sum(ticks) AS ticks, CAST(sum(events) AS BIGINT) AS events
+-- In: everyone's cells, and `changes` with each outcome's events and, below zero, its time not at risk.
+-- Out: the table `cells`, with a row for each outcome in each cell.
+CREATE OR REPLACE TABLE cells AS
+SELECT outcomes.value AS stratum_1, parts.* EXCLUDE (stratum_1, ticks, events),
+    sum(ticks) AS ticks, CAST(sum(events) AS BIGINT) AS events
 FROM (
-    SELECT outcome AS stratum_1, everyones_cells.* EXCLUDE (stratum_1, events), 0 AS events FROM everyones_cells, outcomes
-    UNION ALL BY NAME
-    FROM {parts.table} UNION ALL BY NAME
-    SELECT 0 AS ticks WHERE FALSE
+    SELECT everyones_cells.* REPLACE (outcome AS stratum_1, 0 AS events) FROM everyones_cells, outcomes
+    UNION ALL
+    FROM changes
 ) AS parts
+JOIN outcomes ON outcomes.outcome = parts.stratum_1
 GROUP BY ALL
-HAVING sum(parts.ticks) <> 0 OR sum(parts.events) <> 0
+HAVING sum(parts.ticks) <> 0 OR sum(parts.events) <> 0;
+DROP TABLE everyones_cells; DROP TABLE changes; DROP TABLE outcomes;

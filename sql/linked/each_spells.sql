@@ -3,6 +3,6 @@ SELECT outcome AS stratum_1,
     {carried.name} AS {carried.renamed},
     {?events} greatest(entry, start - 1) AS entry, start AS exit, 1 AS event, ends_at_change
     {!events} greatest(entry, start) AS entry, stop AS exit, 0 AS event, ends_at_change
-FROM not_at_risk
+FROM ({stretches}) AS stretches
 {?events} WHERE is_event
 {!events} WHERE greatest(entry, start) < stop

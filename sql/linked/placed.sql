@@ -1,10 +1,9 @@
--- In: a record. Out: one row, with the records of unknown people, and those before their person's birth or after exit.
-SELECT count(*) AS n,
-    count(*) - count(people.id) AS unknown_people
+-- In: a record. Out: one row, with the records of known people, and those before their person's birth or after exit.
+SELECT count(*) AS known
     {?birth} , count(CASE WHEN records.date < people.birth THEN 1 END) AS before_birth
     {?dates} , count(CASE WHEN records.date > people.ended THEN 1 END) AS after_exit
 FROM ({records}) AS records
-LEFT JOIN (
+JOIN (
     {!several} SELECT * FROM ({people}) AS people
     {?several} SELECT id
     {?several} {?birth} , min(birth) AS birth

@@ -69,7 +69,7 @@ def draw_time_lines(study: Study, canvas: "Canvas", *, by: Names, sample: int | 
     def records_of(name: str | None) -> tuple[Floats, Floats]:
         if name is None:
             return np.empty(0), np.empty(0)
-        sql = f"FROM ({follow_up.records[name].batches(1)[0]}) JOIN sample ON person = id"
+        sql = f"FROM ({follow_up.records[name].whole()}) JOIN sample ON person = id"
         rows = db.arrow(f"SELECT DISTINCT place, {spells.clock.ticks('date')} AS date {sql} ORDER BY ALL")
         return floats(rows["place"]), years(floats(rows["date"]))
 

@@ -17,13 +17,14 @@ def linked_findings(
 ) -> tuple[dict[str, Any], list[str]]:
     """The report's `records` and `flow`, and the notes on them. Every table is read, whether or not a run needs it."""
     registers, notes, found = registers_of(study), [], {}
+    register = Register(people, several=True)
     for name in registers.tables:
-        records = registers.records(name, Register(people, several=True))
+        records = registers.records(name, register)
         failures = records.validator.failures()
         for state in registers.links.states.values():
             if state.kind == "latest" and state.records == name:
                 failures += records.one_value_a_day(str(state.value)).failures()
-        counts, warnings = records.counts
+        counts, warnings = records.counts(register.batches(people.validator.accounting.rows_read, [records]))
         found[name] = {**counts, "input": dict(records.facts), "impossible": [finding(each) for each in failures]}
         notes += [*records.notes, *warnings]
     try:

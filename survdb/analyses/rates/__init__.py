@@ -26,13 +26,18 @@ def _run(source: "Source", options: RatesOptions) -> Table:
     # Only now, since NumPy and SciPy load while DuckDB reads the people.
     from survdb.analyses.rates.estimate import rates
 
-    return rates(cells, options)
+    if options.ci != "robust":
+        return rates(cells, options)
+    from survdb.analyses.rates.robust import robust_variances
+
+    return rates(cells, options, robust_variances(source, cells, options))
 
 
 def _methods(metadata: TableMetadata, options: RatesOptions) -> Iterator[str]:
     yield from input_sentences(metadata)
     yield from layout_sentences(metadata)
-    yield f"Rates are events {per_text(options.per)}, with {limits_text(options.level, COUNT_LIMITS[options.ci])}."
+    limits = COUNT_LIMITS.get(options.ci, "robust {} on the log scale, with each person as a cluster")
+    yield f"Rates are events {per_text(options.per)}, with {limits_text(options.level, limits)}."
 
 
 def _pictures(view: "TableView", options: RatesOptions) -> "Kinds":

@@ -160,7 +160,7 @@ class Links:
         if self.washout:
             notes.append(
                 "Limits and tests take events to be independent. They are too narrow if some people are more prone "
-                "to events than others; `rates --cluster` gives limits that allow for that."
+                "to events than others; `rates --ci robust` gives limits that allow for that."
             )
         if self.outcome and self.outcome == self.index:
             notes.append(

@@ -5,21 +5,26 @@ tabulated once, and the rest of the work grows with the records and not with the
 """
 
 import math
+import shutil
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
 from survdb.common.metadata import Accounting, Setting, Table
+from survdb.database.connection import Database
 from survdb.database.templates import step
+from survdb.engine.linked.batches import BATCH_ROWS, read_part, write_parts
 from survdb.engine.linked.codes import plain_code
+from survdb.engine.linked.definitions import Links
 from survdb.engine.linked.follow_up import FollowUp, LinkedRegisters, registers_of, tie_notes
-from survdb.engine.linked.records import BATCH_ROWS, clock_values
-from survdb.engine.person_time.scales import Grid, TimeScale, check_size
+from survdb.engine.linked.records import clock_values
+from survdb.engine.person_time.scales import Grid, TimeScale, check_size, lay_grid
 from survdb.engine.person_time.tabulate import fill_cells, prepare_grid, tabulate_grid
 from survdb.engine.spells.spells import Settled, Spells
 from survdb.engine.spells.study import Study
 from survdb.errors import SurvdbError, counted, listing, warning
+from survdb.readers.scan import scratch_file
 
 
 class _BeforeOutcomes(LinkedRegisters):
@@ -33,76 +38,88 @@ class _BeforeOutcomes(LinkedRegisters):
 
 
 def tabulate_each(
-    study: Study, scales: Sequence[TimeScale], *, by: Sequence[str], complete: bool, year: str | float, **options: Any
+    study: Study,
+    scales: Sequence[TimeScale],
+    *,
+    by: Sequence[str],
+    cause: str | None,
+    closed: str,
+    year: str | float,
+    complete: bool,
 ) -> Table:
     """As `tabulate`, with the column of --each as the first stratum."""
     study.extract.require_local("--each")
     registers = _BeforeOutcomes(**vars(registers_of(study)))
-    db, links = study.db, registers.links
-    column, by = str(links.each), [name for name in by if name != links.each]
-    everyone = prepare_grid(replace(study, links=registers), scales, by=by, year=year, **options)
-    follow_up, spells = registers.follow_up, everyone.spells
-    records = follow_up.records[str(links.outcome)]
-    batches = records.batches(max(1, math.ceil(records.size / BATCH_ROWS)), value=column, by="value")
-    notes = _find_outcomes(study, column, batches)
-
-    times = dict.fromkeys(origin for origin in spells.origins if origin != "entry")
-    renamed = {f"stratum_{k}": f"stratum_{k + 1}" for k, _ in enumerate(by, 1)} | {name: name for name in times}
+    db, column = study.db, str(registers.links.each)
+    by = [name for name in by if name != column]
+    prepare_grid(replace(study, links=registers), scales, by=by, cause=cause, closed=closed, year=year)
+    follow_up = registers.follow_up
+    spells, records = follow_up.spells, follow_up.records[str(registers.links.outcome)]
+    notes = _find_outcomes(db, column, records.whole(column))
+    renamed = {f"stratum_{k}": f"stratum_{k + 1}" for k, _ in enumerate(by, 1)}
+    renamed |= {origin: origin for origin in spells.origins}
     carried = [{"name": name, "renamed": new} for name, new in renamed.items()]
 
-    def grid_of(sql: str, count: int) -> Grid:
-        settled = Settled(Accounting(count, count), count)
-        return replace(everyone, spells=replace(spells, sql=sql, strata=(column, *by), settled=settled))
+    def grid_of(sql: str, settled: Settled | None, *notes: str) -> Grid:
+        changed = replace(spells, sql=sql, strata=(column, *by), settled=settled, notes=(*spells.notes, *notes))
+        return lay_grid(changed, scales, closed, str(year))
 
-    assert spells.settled
     shifted = "".join(f"{name} AS {new}, " for name, new in renamed.items())
-    whole = f"SELECT 0 AS stratum_1, {shifted}entry, exit, event FROM (\n{spells.sql}) AS spells\n"
-    fill_cells(grid_of(whole, spells.settled.spell_count))
-    db.store("everyones_cells", "FROM cells")
+    everyone = f"SELECT 0 AS stratum_1, {shifted}entry, exit, event FROM (\n{spells.sql}) AS spells\n"
+    fill_cells(grid_of(everyone, spells.settled))
+    db.run(
+        "CREATE OR REPLACE TABLE everyones_cells AS FROM cells; CREATE OR REPLACE TABLE changes AS FROM cells LIMIT 0"
+    )
     check_size(db.value("SELECT (SELECT count(*) FROM outcomes) * count(*) FROM everyones_cells"))
 
-    parts, ties = [], 0
-    for batch in batches:
-        stretches = step(
-            "linked/each",
-            **clock_values(spells.clock),
-            id="id",
-            records=batch,
-            spells=follow_up.labelled(follow_up.before_window),
-            carried=carried,
-            several=follow_up.has_several_spells,
-            ties=follow_up.has_states,
-            washout=links.washout and links.washout.sql(spells.clock),
-            episodes=step("linked/steps/episodes", each=True),
-        )
-        db.store("not_at_risk", stretches)
+    ties = 0
+    for stretches in _not_at_risk(follow_up, registers.links, carried):
         for events, figures in ((True, "0 AS ticks"), (False, "-ticks AS ticks")):
-            sql = follow_up.window.cut(step("linked/each_spells", carried=carried, events=events))
+            sql = follow_up.in_window(step("linked/each_spells", stretches=stretches, carried=carried, events=events))
             count, _, tied = db.rows(step("linked/count", spells=sql, several=False, ties=events))[0]
-            fill_cells(grid_of(sql, count))
-            parts.append({"table": f"outcome_cells_{len(parts)}"})
-            db.store(parts[-1]["table"], f"SELECT * REPLACE ({figures}) FROM cells")
+            fill_cells(grid_of(sql, Settled(Accounting(count, count), count)))
+            db.run(f"INSERT INTO changes BY NAME SELECT * REPLACE ({figures}) FROM cells")
             ties += tied
 
     def subtract(_: Grid, spell_count: int, plan: str) -> tuple[int, bool]:
-        db.store("cells", step("linked/each_cells", parts=parts))
-        for table in ("not_at_risk", "everyones_cells", "outcomes", *(part["table"] for part in parts)):
-            db.run(f"DROP TABLE {table}")
+        db.run(step("linked/each_cells"))
         return spell_count, db.value("SELECT coalesce(min(ticks), 0) >= 0 FROM cells")
 
-    final = replace(spells, strata=(column, *by), notes=(*spells.notes, *notes, *tie_notes(ties)))
-    return Table(*tabulate_grid(replace(everyone, spells=final), year, complete, make=subtract))
+    final = grid_of(everyone, spells.settled, *notes, *tie_notes(ties))
+    return Table(*tabulate_grid(final, year, complete, make=subtract))
 
 
-def _find_outcomes(study: Study, column: str, batches: Sequence[str]) -> list[str]:
-    """Fill the table `outcomes`, and return the notes on them."""
-    db = study.db
-    db.store(
-        "outcomes",
-        " UNION ALL ".join(f"SELECT value AS outcome, count(*) AS n FROM ({sql}) GROUP BY 1" for sql in batches),
-    )
-    counts = dict(db.rows("FROM outcomes"))
-    db.run("DELETE FROM outcomes WHERE outcome IS NULL")
+def _not_at_risk(follow_up: FollowUp, links: Links, carried: list[dict[str, str]]) -> Iterator[str]:
+    """The rows of sql/linked/each.sql: found a batch of people at a time, and given a few outcomes at a time."""
+    db, clock, batches = follow_up.spells.db, follow_up.spells.clock, follow_up.batches
+    records = follow_up.records[str(links.outcome)]
+    folder, parts = scratch_file(db), math.ceil(records.size / BATCH_ROWS)
+    people = batches.of_people(follow_up.labelled(follow_up.before_window))
+    for spells, own_records in zip(people, records.in_batches(batches, links.each), strict=True):
+        stretches = step(
+            "linked/each",
+            **clock_values(clock),
+            id="id",
+            records=own_records,
+            spells=spells,
+            carried=carried,
+            several=follow_up.has_several_spells,
+            ties=follow_up.has_states,
+            washout=links.washout and links.washout.sql(clock),
+            episodes=step("linked/steps/episodes", each=True),
+        )
+        with db.joins_as_written():
+            write_parts(db, stretches, f"outcome % {parts}", folder)
+    yield from filter(None, (read_part(folder, number) for number in range(parts)))
+    shutil.rmtree(folder, ignore_errors=True)
+
+
+def _find_outcomes(db: Database, column: str, records: str) -> list[str]:
+    """Number the outcomes in the table `outcomes`, and return the notes on them."""
+    numbered = "CAST(row_number() OVER (ORDER BY value) AS INTEGER) AS outcome"
+    db.store("outcomes", f"SELECT value, count(*) AS records, {numbered} FROM ({records}) GROUP BY value")
+    counts = dict(db.rows("SELECT value, records FROM outcomes"))
+    db.run("DELETE FROM outcomes WHERE value IS NULL")
     empty = counts.pop(None, 0)
     if not counts:
         raise SurvdbError(f"--each {column}: no record has a value there, so there are no outcomes. Check `codes`.")

@@ -1,7 +1,5 @@
 """Takes the people's spells through the steps in sql/linked/steps, and counts whom each step leaves out."""
 
-import glob
-import math
 import shutil
 import weakref
 from collections import Counter
@@ -12,8 +10,9 @@ from typing import Any
 
 from survdb.common.metadata import Accounting, Flow
 from survdb.database.templates import literal, step
+from survdb.engine.linked.batches import BATCH_ROWS, Batches, read_folder
 from survdb.engine.linked.definitions import Links, State, known_records, links_of
-from survdb.engine.linked.records import BATCH_ROWS, Records, Register, clock_values, in_batches
+from survdb.engine.linked.records import Records, Register, clock_values
 from survdb.engine.linked.tables import LinkedPeople, OpenTable
 from survdb.engine.spells.accounting import account
 from survdb.engine.spells.clock import FINE_TICKS_PER_YEAR, Window
@@ -96,7 +95,7 @@ def with_first_records(study: Study, name: str, option: str, **wanted: Any) -> S
     """The spells that `build_spells` would give, with the time of the person's `first_record` of those named."""
     registers = registers_of(study)
     follow_up = FollowUp(registers, study, also=[known_records(name, registers.tables, option)], **wanted)
-    spells, records = follow_up.spells, follow_up.records[name].batches(1)[0]
+    spells, records = follow_up.spells, follow_up.records[name].whole()
     return replace(spells, sql=step("linked/with_first_record", spells=spells.sql, records=records))
 
 
@@ -141,7 +140,12 @@ class FollowUp:
         self.records = {name: registers.records(name, self._register) for name in dict.fromkeys(names) if name}
         self._notes = [*people.notes, *self._links.notes]
         for records in self.records.values():
-            self._notes += [*records.notes, *records.enforce(study.on_invalid), *records.counts[1]]
+            self._notes += [*records.notes, *records.enforce(study.on_invalid)]
+        counts = {
+            name: each.counts(self.batches if each.size > BATCH_ROWS else None) for name, each in self.records.items()
+        }
+        self._record_counts = {name: found for name, (found, _) in counts.items()}
+        self._notes += [text for _, warnings in counts.values() for text in warnings]
         self._folder = scratch_file(self._db)
         self._left_out: Counter[str] = Counter()
 
@@ -155,29 +159,34 @@ class FollowUp:
         return self._register.several or self.has_states
 
     @cached_property
+    def batches(self) -> Batches:
+        return self._register.batches(self._accounting.rows_read, self.records.values())
+
+    @cached_property
     def before_window(self) -> str:
         """The spells, with their time before the study window, and with their states as numbered levels."""
         steps = (*self._steps, *self._state_steps)
-        if all(each.name in _LIGHT_STEPS for each in steps):
-            return self._follow(self._people.sql, 0, 1)
-        rows = self._spell_count + sum(self.records[each.records].size for each in steps if each.records)
-        count = max(1, math.ceil(rows / BATCH_ROWS))
+        is_small = all(self.records[each.records].size <= BATCH_ROWS for each in steps if each.records)
+        if (is_small and all(each.name in _LIGHT_STEPS for each in steps)) or not self._study.extract.is_local:
+            return self._follow(self._people.sql, 0, Batches(self._db))
+        # Only rows that are written out need to say where they came from.
+        unused = "__is_cut" if self._keep else "__is_cut, __file, __row"
         self._folder.mkdir()
         try:
-            for number, people in enumerate(in_batches(self._db, self._people.sql, "id", count)):
-                self._db.run(copy_to_parquet(self._follow(people, number, count), self._folder / f"{number}.parquet"))
+            for number, people in enumerate(self.batches.of_people(self._people.sql)):
+                sql = f"SELECT * EXCLUDE ({unused}) FROM (\n{self._follow(people, number, self.batches)})"
+                self._db.run(copy_to_parquet(sql, self._folder / f"{number}.parquet"))
         except SurvdbError:
             for state in (each for each in self._states if each.kind == "latest"):
                 records = self.records[str(state.records)]
                 records.one_value_a_day(str(state.value)).enforce("stop", title=records.title)
             raise
-        return (
-            f"SELECT * FROM read_parquet({literal(glob.escape(str(self._folder)) + '/*')}, hive_partitioning = false)"
-        )
+        places = "" if self._keep else ", CAST(NULL AS VARCHAR) AS __file, CAST(NULL AS BIGINT) AS __row"
+        return f"SELECT *{places} FROM ({read_folder(self._folder)})"
 
     @cached_property
     def spells(self) -> Spells:
-        sql = self._in_window(self.before_window)
+        sql = self.in_window(self.before_window)
         count, ties = self._spell_count, 0
         if self._states or self._links.washout or self._links.observed or self._register.several:
             count, _, ties = self._count(sql, several=False, ties=bool(self._states))
@@ -323,10 +332,10 @@ class FollowUp:
             )
         return people.clock.time(kept)
 
-    def _follow(self, sql: str, batch: int, batches: int) -> str:
+    def _follow(self, sql: str, batch: int, batches: Batches) -> str:
         """One batch of people through all the steps."""
         several = self._register.several
-        people = self._people_count if batches == 1 else self._count(sql, several=several)[1]
+        people = self._people_count if batches.count == 1 else self._count(sql, several=several)[1]
         sql = self._with_own_columns(sql)
         for number, each in enumerate(self._steps):
             sql = self._apply(each, sql, batch, batches)
@@ -352,13 +361,13 @@ class FollowUp:
             added.append(f"{literal(self._study.event_date or self._study.event)} AS cause")
         return f"SELECT *, {', '.join(added)} FROM (\n{sql}\n) AS people" if added else sql
 
-    def _apply(self, each: _Step, spells: str, batch: int, batches: int) -> str:
+    def _apply(self, each: _Step, spells: str, batch: int, batches: Batches) -> str:
         values = {**clock_values(self._people.clock), "id": "id", "each": False, "ties": True, "moves": False}
         if each.records:
-            values["records"] = self.records[each.records].batches(batches, value=each.value)[batch]
+            values["records"] = self.records[each.records].in_batches(batches, each.value)[batch]
         elif each.name == "observed":
             ways = [
-                f"SELECT id, date, {way} AS way FROM ({self.records[name].batches(batches)[batch]})"
+                f"SELECT id, date, {way} AS way FROM ({self.records[name].in_batches(batches)[batch]})"
                 for name, way in self._links.moves.items()
             ]
             values |= {
@@ -370,9 +379,9 @@ class FollowUp:
     @property
     def _is_cut_again(self) -> bool:
         """The people's spells were cut at the window's end only, and a step may have put an event just after it."""
-        return self._study.start is not None or (self._study.end is not None and bool(self._steps))
+        return self._study.start is not None or (self._study.end is not None and bool(self._steps or self._links.each))
 
-    def _in_window(self, sql: str) -> str:
+    def in_window(self, sql: str) -> str:
         return self.window.cut(sql) if self._is_cut_again else sql
 
     def _count(self, sql: str, *, several: bool, ties: bool = False) -> tuple[int, int, int]:
@@ -393,7 +402,7 @@ class FollowUp:
             people=registered,
             left_out=dict(left_out),
             followed=registered - left_out.total(),
-            records={name: records.counts[0] for name, records in self.records.items()},
+            records=self._record_counts,
         )
         return replace(rows, flow=flow) if self._study.id else rows
 

@@ -1,15 +1,13 @@
 """Reads one table of dated records: selects them by their codes, checks them and accounts for every row."""
 
-import glob
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 from survdb.common.metadata import RecordCounts
-from survdb.database.connection import Database
 from survdb.database.templates import literal, quote, step
+from survdb.engine.linked.batches import BATCH_ROWS, Batches
 from survdb.engine.linked.codes import match_codes, read_codes
 from survdb.engine.linked.definitions import State
 from survdb.engine.linked.tables import OpenTable
@@ -20,11 +18,8 @@ from survdb.engine.spells.spells import Spells
 from survdb.errors import SurvdbError, listing, warning
 from survdb.readers.column_types import as_printed, kind_of
 from survdb.readers.extract import Rows
-from survdb.readers.scan import fresh_name, scratch_file
+from survdb.readers.scan import fresh_name
 from survdb.readers.value_labels import labelled_sql
-
-# So many rows are sorted or joined within a few hundred megabytes. More are taken in batches.
-BATCH_ROWS = 4_000_000
 
 _TICKS_PER_DAY = int(FINE_TICKS_PER_YEAR / dates.DAYS_PER_YEAR)
 _LAST_TICK = 4 * 10**15
@@ -38,24 +33,6 @@ def clock_values(clock: Clock) -> dict[str, object]:
     return {"dawn": f"({-_LAST_TICK})", "forever": _LAST_TICK, "whole": "BIGINT", "unit_ticks": 1}
 
 
-def in_batches(db: Database, sql: str, column: str, count: int) -> list[str]:
-    """Queries that share out the rows of `sql`, so that all those with one value of the column are in the same."""
-    if count == 1:
-        return [sql]
-    # The ids of two tables may be numbers of different widths, which hash differently.
-    key = f"CAST({column} AS DOUBLE)" if kind_of(db.types(sql)[column]) == "numbers" else column
-    folder, settings = scratch_file(db), "FORMAT parquet, COMPRESSION uncompressed, WRITE_BLOOM_FILTER false"
-    numbered = f"SELECT *, hash({key}) % {count} AS __batch FROM ({sql})"
-    db.run(f"COPY ({numbered}) TO {literal(folder)} ({settings}, DICTIONARY_SIZE_LIMIT 2048, PARTITION_BY __batch)")
-    parts = [folder / f"__batch={number}" for number in range(count)]
-    return [
-        f"FROM read_parquet({literal(glob.escape(str(part)) + '/*')}, hive_partitioning = false)"
-        if part.is_dir()
-        else f"FROM ({sql}) LIMIT 0"
-        for part in parts
-    ]
-
-
 @dataclass(frozen=True)
 class Register:
     """Everyone in the people's table, whether or not they are followed."""
@@ -67,6 +44,11 @@ class Register:
     def sql(self) -> str:
         birth = ", birth" if self.spells.study.birth else ""
         return f"SELECT id, ended{birth} FROM ({self.spells.records}) AS people"
+
+    def batches(self, people: int, records: Iterable["Records"]) -> Batches:
+        if not self.spells.study.extract.is_local:
+            return Batches(self.spells.db)
+        return Batches.plan(self.spells.db, self.sql, people, sum(each.size for each in records))
 
 
 class Records:
@@ -87,7 +69,8 @@ class Records:
         columns = [*times, *filter(None, [self._end]), *self._codes, *self._values.values()]
         self._rows: Rows = table.read(columns, times)
         self._types = self._db.types(self._rows.sql)
-        self._batches: dict[tuple[str, int], list[str]] = {}
+        self._batches: dict[Batches, list[str]] = {}
+        self._counts: tuple[RecordCounts, list[str]] | None = None
         self.notes = [f"{table.title}: {note}" for note in self._rows.notes if not note.startswith(warning(""))]
         self.notes += [note for note in self._rows.notes if note.startswith(warning(""))]
         self.rows_read = int(self._aggregate(f"SELECT count(*) AS n FROM ({self._rows.sql}) AS input")[0][0])
@@ -100,40 +83,40 @@ class Records:
     def enforce(self, on_invalid: str) -> list[str]:
         return self.validator.enforce(self._table.table.on_invalid or on_invalid, title=self._table.title)
 
-    def batches(self, count: int, *, value: str | None = None, by: str = "id") -> list[str]:
-        """The possible records, as id, date, stop and `value`, shared out by their id or by that value."""
-        column = self._value_column(value) if value else "1"
-        key = column if by == "value" else "id"
-        if (key, count) not in self._batches:
-            stop = ["stop"] * bool(self._table.table.end)
-            columns = ", ".join(["id", "date", *stop, *map(self._value_column, self._values)])
-            self._batches[key, count] = in_batches(
-                self._db, f"SELECT {columns} FROM ({self._used}) AS used", key, count
-            )
-        stop_sql = "stop" if self._table.table.end else "date"
-        return [
-            f"SELECT id, date, {stop_sql} AS stop, {column} AS value FROM ({each}) AS used"
-            for each in self._batches[key, count]
-        ]
+    def in_batches(self, batches: Batches, value: str | None = None) -> list[str]:
+        """The possible records, as id, date, stop and `value`."""
+        has_stop = bool(self._table.table.end)
+        if batches not in self._batches:
+            columns = ", ".join(["id", "date", *["stop"] * has_stop, *map(self._value_column, self._values)])
+            self._batches[batches] = batches.of_records(f"SELECT {columns} FROM ({self._used}) AS used")
+        chosen = f"{'stop' if has_stop else 'date'} AS stop, {self._value_column(value) if value else 1} AS value"
+        return [f"SELECT id, date, {chosen} FROM ({each}) AS used" for each in self._batches[batches]]
 
-    @cached_property
-    def counts(self) -> tuple[RecordCounts, list[str]]:
+    def whole(self, value: str | None = None) -> str:
+        return self.in_batches(Batches(self._db), value)[0]
+
+    def counts(self, batches: Batches | None = None) -> tuple[RecordCounts, list[str]]:
         """What became of the rows, and the warnings that their ids call for."""
+        if self._counts:
+            return self._counts
         register, accounting = self._register, self.validator.accounting
-        birth = register.spells.study.birth
-        placed = step(
-            "linked/placed", records=self._used, people=register.sql, several=register.several, birth=birth, dates=True
-        )
-        count, unknown, *before_birth, after_exit = self._aggregate(placed)[0]
+        batches = batches or Batches(self._db)
+        values = {"several": register.several, "birth": register.spells.study.birth, "dates": True}
+        placed = [
+            self._aggregate(step("linked/placed", records=records, people=people, **values))[0]
+            for records, people in zip(self.in_batches(batches), batches.of_people(register.sql), strict=True)
+        ]
+        known, *before_birth, after_exit = map(sum, zip(*placed, strict=True))
         counts = RecordCounts(
             read=self.rows_read,
             matched=accounting.rows_read,
             dropped=dict(accounting.dropped),
-            unknown_people=unknown,
+            unknown_people=self.size - known,
             before_birth=sum(before_birth),
             after_exit=after_exit,
         )
-        return counts, self._table.id_warnings(self._used, register.sql, count, unknown)
+        self._counts = counts, self._table.id_warnings(self._used, register.sql, self.size, self.size - known)
+        return self._counts
 
     def one_value_a_day(self, value: str) -> RowValidator:
         """The rule that `latest` needs."""

@@ -161,10 +161,12 @@ class JoinedTable(OpenTable):
         )
         once = Check("a second row for the same person", "given_id IS NULL OR place = 1", Outcome.MISREAD, advice)
         numbered = f"SELECT *, {place} AS place FROM ({own_ids}) AS input"
-        RowValidator(self.extract, rows, numbered, [once]).enforce("stop", title=self.title)
+        validator = RowValidator(self.extract, rows, numbered, [once])
+        validator.enforce("stop", title=self.title)
         placed = step("linked/placed", records=own_ids, people=people, several=True, birth=False, dates=False)
         self.extract.aggregate("placed", placed)
-        count, unknown = self.extract.db.rows("FROM placed")[0]
+        count = validator.accounting.rows_read
+        unknown = count - self.extract.db.value("FROM placed")
         note = f"{self.title} has {counted(count, 'row')}, of which {unknown:,} belong to nobody in the register."
         return [note] * bool(unknown) + self.id_warnings(own_ids, people, count, unknown)
 

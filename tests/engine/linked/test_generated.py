@@ -9,7 +9,8 @@ import pyarrow as pa
 import pytest
 
 import survdb
-from survdb.engine.linked import each, follow_up
+from survdb.engine.linked import batches, each, follow_up
+from survdb.engine.linked import records as linked_records
 from tests import linked_by_day
 from tests.linked_by_day import DAY
 
@@ -77,6 +78,11 @@ def cohort(people, records, **design):
     return survdb.Cohort(pa.Table.from_pylist(people), records=tables, states=STATES, threads=1, **design)
 
 
+def in_batches_of(monkeypatch, rows):
+    for module in (batches, each, follow_up, linked_records):
+        monkeypatch.setattr(module, "BATCH_ROWS", rows)
+
+
 def cells(linked, by, closed="left", first=()):
     table = linked.person_time(by=by, period=PERIOD, followup="0,10d,30d+", closed=closed)
     return {
@@ -120,14 +126,18 @@ def test_states_add_up_to_the_table_without_them(closed):
     assert summed == cells(linked, [], closed)
 
 
-def test_neither_the_order_of_records_nor_batches_change_anything(monkeypatch):
+@pytest.mark.parametrize("written", [int, "P{}".format])
+def test_neither_the_order_of_records_nor_batches_change_anything(monkeypatch, written):
     people, records = register(300, several=True)
     design, by = DESIGNS[6], ["stockpiled", "sum"]
     whole = cohort(people, records, **design)
     expected, flow = cells(whole, by), whole.person_time(by=by).accounting.flow
-    shuffled = {name: random.Random(1).sample(rows, len(rows)) for name, rows in records.items()}
-    monkeypatch.setattr(follow_up, "BATCH_ROWS", 150)
-    batched = cohort(people[::-1], shuffled, **design)
+
+    def shuffled(rows):
+        return [{**row, "id": written(row["id"])} for row in random.Random(1).sample(rows, len(rows))]
+
+    in_batches_of(monkeypatch, 70)
+    batched = cohort(shuffled(people), {name: shuffled(rows) for name, rows in records.items()}, **design)
     assert cells(batched, by) == expected
     assert batched.person_time(by=by).accounting.flow == flow
 
@@ -195,7 +205,7 @@ def test_the_macros_follow_one_another(analyst, washout):
     ],
 )
 def test_each_outcome_is_followed_as_if_it_were_the_only_one(monkeypatch, design, by, closed, batch):
-    monkeypatch.setattr(each, "BATCH_ROWS", batch)
+    in_batches_of(monkeypatch, batch)
     people, records = register(500 + len(design), several=not by)
     expected = {}
     for code in {row["value"] for row in records["disease"]}:
