@@ -5,7 +5,7 @@
 SELECT
     {groups.name},
     {?cause} cause,
-    {summed_times.name}_ticks,
+    {times.name}_ticks,
     entry_{axes.band}, exit_{axes.band},
     event,
     CAST(0 AS {key_type})

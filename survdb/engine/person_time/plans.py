@@ -141,6 +141,7 @@ class Plan:
             "person_time/classify",
             **self.placeholders,
             spells=banded_spells_sql(classes, spells),
+            times=_named([*self.grid.origins, "entry", "exit"]),
             digits=[{"name": name, "place": place} for name, place in digits.items()],
             counted_digits=classes.counted_digits if digits else [],
             gaps=classes.gaps if digits else [],
