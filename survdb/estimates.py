@@ -40,6 +40,7 @@ class Estimates:
         by: Names = None,
         age: BreaksSpec | None = None,
         period: BreaksSpec | None = None,
+        cohort: BreaksSpec | None = None,
         followup: BreaksSpec | None = None,
         scale: ScaleSpecs = None,
         cause: str | None = None,
@@ -54,7 +55,7 @@ class Estimates:
         """Events, person-years and their rate in each cell.
 
         Args:
-            by, age, period, followup, scale, cause, closed, year, complete: The cells, as in `Cohort.person_time`.
+            by, age, period, cohort, followup, scale, cause, closed, year, complete: As in `Cohort.person_time`.
             per: Rates are per this many person-years.
             level: The confidence level of the limits.
             ci: The limits: "exact", "log" (the error factor), "wald", "byar" or "likelihood".
@@ -69,6 +70,7 @@ class Estimates:
         by: Names = None,
         age: BreaksSpec | None = None,
         period: BreaksSpec | None = None,
+        cohort: BreaksSpec | None = None,
         followup: BreaksSpec | None = None,
         scale: ScaleSpecs = None,
         cause: str | None = None,
@@ -89,7 +91,7 @@ class Estimates:
 
         Args:
             exposure: The stratum or time scale whose levels are compared.
-            by, age, period, followup, scale, cause, closed, year: The cells, as in `Cohort.person_time`.
+            by, age, period, cohort, followup, scale, cause, closed, year: The cells, as in `Cohort.person_time`.
             reference: The level that the others are compared with. By default it is the first.
             adjust: Strata to adjust for.
             within: Time scales in whose bands to compare, rather than adjust for them.
@@ -108,6 +110,7 @@ class Estimates:
         by: Names = None,
         age: BreaksSpec | None = None,
         period: BreaksSpec | None = None,
+        cohort: BreaksSpec | None = None,
         followup: BreaksSpec | None = None,
         scale: ScaleSpecs = None,
         cause: str | None = None,
@@ -126,7 +129,7 @@ class Estimates:
 
         Args:
             standard: A built-in name such as "segi", or a file or table of age bands and weights.
-            by, age, period, followup, scale, cause, closed, year: The cells, as in `Cohort.person_time`.
+            by, age, period, cohort, followup, scale, cause, closed, year: The cells, as in `Cohort.person_time`.
             per: Rates are per this many person-years.
             level: The confidence level of the limits.
             ci: The limits: "fay-feuer", "tiwari", "dobson" or "log".
@@ -146,6 +149,7 @@ class Estimates:
         by: Names = None,
         age: BreaksSpec | None = None,
         period: BreaksSpec | None = None,
+        cohort: BreaksSpec | None = None,
         followup: BreaksSpec | None = None,
         scale: ScaleSpecs = None,
         cause: str | None = None,
@@ -169,7 +173,7 @@ class Estimates:
 
         Args:
             reference_rates: A file or table of rates, counts or a life table, by age, period and any strata.
-            by, age, period, followup, scale, cause, closed, year: The cells, as in `Cohort.person_time`.
+            by, age, period, cohort, followup, scale, cause, closed, year: The cells, as in `Cohort.person_time`.
             reference_column: Which column of the reference has a role, such as {"rate": "lung"}, if not the usual one.
             reference_per: The person-years that the reference's rates are per.
             carry_forward: "age", "period" or both: use the reference's last one for all later time.
@@ -189,6 +193,7 @@ class Estimates:
         by: Names = None,
         age: BreaksSpec | None = None,
         period: BreaksSpec | None = None,
+        cohort: BreaksSpec | None = None,
         followup: BreaksSpec | None = None,
         scale: ScaleSpecs = None,
         closed: str = "left",
@@ -204,7 +209,7 @@ class Estimates:
         """Survival through the bands of one time scale. For records, the default is each year of follow-up.
 
         Args:
-            by, age, period, followup, scale, closed, year: The cells, as in `Cohort.person_time`.
+            by, age, period, cohort, followup, scale, closed, year: The cells, as in `Cohort.person_time`.
             method: "actuarial", the default for records, or "rate", which uses the exact person-time and is the only
                 one for a `PersonTime`.
             time_scale: The scale that time runs along, where there are several.
@@ -222,6 +227,7 @@ class Estimates:
         by: Names = None,
         age: BreaksSpec | None = None,
         period: BreaksSpec | None = None,
+        cohort: BreaksSpec | None = None,
         followup: BreaksSpec | None = None,
         scale: ScaleSpecs = None,
         cause: str | None = None,
@@ -240,7 +246,7 @@ class Estimates:
         """The cumulative rate and the risk between ages, in each stratum and band of the other scales.
 
         Args:
-            by, age, period, followup, scale, cause, closed, year: The cells, as in `Cohort.person_time`.
+            by, age, period, cohort, followup, scale, cause, closed, year: The cells, as in `Cohort.person_time`.
             from_: Where risk starts. By default it is the first edge.
             at: Where it ends. By default there is a row for every later edge.
             to: The same as `at`.
@@ -316,6 +322,7 @@ class Estimates:
         by: Names = None,
         age: BreaksSpec | None = None,
         period: BreaksSpec | None = None,
+        cohort: BreaksSpec | None = None,
         followup: BreaksSpec | None = None,
         scale: ScaleSpecs = None,
         cause: str | None = None,
@@ -332,7 +339,7 @@ class Estimates:
 
         Args:
             exposure: The stratum whose levels are compared, or "period".
-            by, age, period, followup, scale, cause, closed, year: The cells, as in `Cohort.person_time`.
+            by, age, period, cohort, followup, scale, cause, closed, year: The cells, as in `Cohort.person_time`.
             reference: The level that the others are compared with. By default it is the first.
             direction: "forward", from the reference to the level; "backward"; or the "mean" of both.
             from_, to, method, a0: The life tables, as in `expectancy`.
@@ -346,6 +353,7 @@ class Estimates:
         by: Names = None,
         age: BreaksSpec | None = None,
         period: BreaksSpec | None = None,
+        cohort: BreaksSpec | None = None,
         followup: BreaksSpec | None = None,
         scale: ScaleSpecs = None,
         cause: str | None = None,
@@ -362,7 +370,7 @@ class Estimates:
         Args:
             formula: Its terms: strata, and bands as age_from, age_mid or age_to. Without one, each band has its own
                 rate.
-            by, age, period, followup, scale, cause, closed, year: The cells, as in `Cohort.person_time`.
+            by, age, period, cohort, followup, scale, cause, closed, year: The cells, as in `Cohort.person_time`.
             model: "multiplicative", in which the log rate is linear in the terms, or "additive", in which the rate is.
             against: A simpler formula to test this one against.
             per: Predicted rates are per this many person-years.

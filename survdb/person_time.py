@@ -30,6 +30,7 @@ class PersonTime(Result, Estimates):
         by: Names = None,
         age: BreaksSpec | None = None,
         period: BreaksSpec | None = None,
+        cohort: BreaksSpec | None = None,
         followup: BreaksSpec | None = None,
         scale: ScaleSpecs = None,
         cause: str | None = None,
@@ -39,7 +40,7 @@ class PersonTime(Result, Estimates):
 
         Args:
             by: The strata to keep.
-            age, period, followup, scale: Breaks, which must be among the table's own, or "keep" for those as they are.
+            age, period, cohort, followup, scale: Breaks from among the table's own, or "keep" for those as they are.
             cause: Keep the causes apart. If they are added together, their shared person-time counts once.
             complete: Keep the cells that have neither time nor events.
         """
@@ -64,6 +65,7 @@ def read_counts(
     by: Names = None,
     age: BreaksSpec | None = None,
     period: BreaksSpec | None = None,
+    cohort: BreaksSpec | None = None,
     followup: BreaksSpec | None = None,
     scale: ScaleSpecs = None,
     cause: str | None = None,
@@ -90,9 +92,9 @@ def read_counts(
         population_where: The rows to use there. By default `where`, if it names their columns.
         cases: Each row of the source is one event, with an age and a year.
         birth, event_date: Each row is one event, whose age and year follow from these columns.
-        by, age, period, followup, scale, cause, complete: The cells, as in `Cohort.person_time`; "keep" in place of
-            breaks keeps a scale's own bands. With none of them the table keeps all its bands, and a table that survdb
-            saved keeps its strata too.
+        by, age, period, cohort, followup, scale, cause, complete: The cells, as in `Cohort.person_time`; "keep" in
+            place of breaks keeps a scale's own bands. With none of them the table keeps all its bands, and a table that
+            survdb saved keeps its strata too.
         age_column, period_column, followup_column: The columns of the bands, if they have none of the usual names.
         define: New columns, each from an SQL expression, as in {"old": "age >= 65"}.
         band: Breaks for numeric columns that are to be strata, as in {"income": "0,100,500+"}.

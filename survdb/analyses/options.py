@@ -71,7 +71,10 @@ class Cells(Options):
 
     by: By = None
     age: Annotated[Breaks, flag("BREAKS", "Age bands, such as 0,1,5:85:5+ (+ opens the last).")] = None
-    period: Annotated[Breaks, flag("BREAKS", "Calendar periods, in years or ISO dates, such as 1990:2025:5.")] = None
+    period: Annotated[
+        Breaks, flag("BREAKS", "Calendar periods, in years, ISO dates or weeks, such as 1990:2025:5.")
+    ] = None
+    cohort: Annotated[Breaks, flag("BREAKS", "Bands of the year of birth, such as 1900:2000:10.")] = None
     followup: Annotated[Breaks, flag("BREAKS", "Follow-up bands, such as 0,30d,6m,1:5:1.")] = None
     scale: Annotated[
         Any, flag("NAME=COL:BREAKS", "Another time scale, which starts at COL. Repeats.", repeats=True)
@@ -86,8 +89,14 @@ class Cells(Options):
     complete: bool = False
 
     @property
+    def cohort_breaks(self) -> Breaks:
+        """`cohort`, except in an analysis that gives that option a meaning of its own."""
+        return self.cohort
+
+    @property
     def scales(self) -> list[str]:
-        usual = (name for name in USUAL_SCALES if getattr(self, name) is not None)
+        breaks = {"age": self.age, "period": self.period, "cohort": self.cohort_breaks, "followup": self.followup}
+        usual = (name for name, spec in breaks.items() if spec is not None)
         return [*usual, *as_pairs(self.scale, "--scale", "NAME=COL:BREAKS")]
 
     @property

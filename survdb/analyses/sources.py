@@ -205,7 +205,7 @@ class Files(Source):
 def tabulate_records(study: Study, cells: Cells) -> Table:
     table, metadata = (tabulate_each if registers_of(study).links.each else tabulate)(
         study,
-        choose_scales(study, cells.age, cells.period, cells.followup, cells.scale),
+        choose_scales(study, cells.age, cells.period, cells.followup, cells.scale, cells.cohort_breaks),
         by=find_columns(cells.by, study.columns, "--by"),
         cause=cells.cause and find_column(cells.cause, study.columns, "--cause"),
         closed=cells.closed,
@@ -226,4 +226,5 @@ def _keeping(cells: Cells, scales: Sequence[str]) -> Cells:
 
 
 def _strata_and_bands(cells: Cells) -> dict[str, Any]:
-    return {name: getattr(cells, name) for name in ("by", *USUAL_SCALES, "scale", "cause", "complete")}
+    named = {name: getattr(cells, name) for name in ("by", *USUAL_SCALES, "scale", "cause", "complete")}
+    return named | {"cohort": cells.cohort_breaks}

@@ -127,7 +127,7 @@ def layout_sentences(
     if scales and "closed" in options:
         band = "later" if options["closed"] == "left" else "earlier"
         yield f"Any event on the edge between two bands counts in the {band} one."
-        if options["times"] == "dates" and scales != {"period"}:
+        if options["times"] == "dates" and scales - {"period", "cohort"}:
             lengths = "real birthdays and anniversaries" if options["year"] == "calendar" else "years of 365.25 days"
             yield f"Any bands of age or duration follow {lengths}."
 

@@ -16,6 +16,7 @@ from survdb.engine.person_time.breaks import one_time
 from survdb.engine.person_time.dates import decimal_year
 from survdb.errors import SurvdbError, listing
 from survdb.estimators.significance import ChiSquare
+from survdb.tables.bands import CALENDAR_SCALES
 from survdb.tables.grouping import Groups, Positions, group_rows
 
 # Edges that are this near, in years, are one.
@@ -69,7 +70,7 @@ def as_edges(years: Iterable[float]) -> tuple[Edge, ...]:
 
 def choose_scale(metadata: TableMetadata, asked: str | None, usual: str) -> str:
     """The scale that time runs along: the one asked for, or the usual one, or the only one."""
-    scales = [scale for scale in metadata.edges if scale != "period"]
+    scales = [scale for scale in metadata.edges if scale not in CALENDAR_SCALES]
     found = match_column(asked or usual, scales) or (scales[0] if len(scales) == 1 and not asked else None)
     if found:
         return found

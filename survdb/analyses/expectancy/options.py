@@ -52,6 +52,11 @@ class ExpectancyOptions(LifeTableOptions, ReferenceOptions):
     def shows_years_lost(self) -> bool:
         return self.age_limit is not None or self.reference_rates is not None
 
+    @property
+    def cohort_breaks(self) -> None:
+        """Here `cohort` names years of birth to follow through a table by period, and makes no bands."""
+        return None
+
 
 # These say how to read an input that has only rates, and become arguments of `DeathRates`.
 RATES_ALONE = (

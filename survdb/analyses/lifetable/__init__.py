@@ -32,7 +32,7 @@ def _run(source: "Source", options: LifetableOptions) -> Table:
 
     if isinstance(source, Files) and (source.given.among(AT_RISK) or source.has_columns("at_risk")):
         reading = (*AT_RISK, *input_options("events", "person_years"), *SELECTION, *ANY_ROWS)
-        unused = ("age", "period", "scale", "closed", "year", "time_scale")
+        unused = ("age", "period", "cohort", "scale", "closed", "year", "time_scale")
         asking = [option for option in declared(LifetableOptions) if option.name not in unused]
         source.refuse_options(ANALYSIS.flags, but=(*reading, *asking), kind="life-table counts")
         return NumbersAtRisk(source.extract, **source.given.among(reading)).life_table(options)
@@ -41,6 +41,8 @@ def _run(source: "Source", options: LifetableOptions) -> Table:
         return life_table_of_cells(source.table(options, keep=keep), options)
     if options.method == "rate" and (len(options.scales) > 1 or options.time_scale):
         return life_table_of_cells(source.table(options), options)
+    if options.cohort is not None:
+        raise SurvdbError("--cohort needs the bands that time runs along, --followup or --age, and --method rate.")
     if options.period is not None or options.time_scale:
         raise SurvdbError("--period and --time-scale need --followup and --method rate. Or use --start and --end.")
     return life_table_of_records(source.study, options)

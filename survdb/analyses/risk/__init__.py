@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 
 def _run(source: "Source", options: RiskOptions) -> Table:
-    along = options.time_scale or (None if set(options.scales) - {"period"} else "age")
+    along = options.time_scale or (None if set(options.scales) - {"period", "cohort"} else "age")
     cells = source.table(options, keep=[along] if along else [])
     from survdb.analyses.risk.estimate import risk
 
