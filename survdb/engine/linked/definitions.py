@@ -204,7 +204,9 @@ def links_of(given: Mapping[str, Any], records: Mapping[str, LinkedTable]) -> Li
         lookback=span_of(given.get("lookback"), "--lookback"),
         each=given.get("each"),
         chosen=tuple(chosen),
-        **named,
+        outcome=named["outcome"],
+        index=named["index"],
+        censor=named["censor"],
     )
 
 

@@ -3,7 +3,7 @@
 import shutil
 import weakref
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -36,7 +36,7 @@ class _Step:
     label: str  # as the user asked for it
     records: str | None = None
     value: str | None = None  # the column of the records that it needs
-    values: dict[str, object] = field(default_factory=dict)
+    values: Mapping[str, object] = field(default_factory=dict)
     leaves_out: str | None = None  # why, if it can leave people out
 
 
@@ -237,32 +237,30 @@ class FollowUp:
             )
 
     def _follow_up_steps(self) -> list[_Step]:
+        """The steps before the states, in the order in which they apply."""
         links, clock, steps = self._links, self._people.clock, []
-        several = self._register.several
+
+        def add(name: str, label: str, records: str | None, leaves_out: str | None, **values: object) -> None:
+            steps.append(_Step(name, label, records, values=values, leaves_out=leaves_out))
+
         if links.observed:
-            periods = None if links.moves else links.observed[0]
-            steps.append(_Step("observed", "`observed`", periods, leaves_out="never observed during follow-up"))
+            add("observed", "`observed`", links.periods, "never observed during follow-up")
         if links.lookback:
-            values = {"lookback": links.lookback.sql(clock), "birth": self._people.study.birth and "birth"}
-            why = "followed for less than the lookback"
-            steps.append(_Step("lookback", "--lookback", values=dict(values), leaves_out=why))
+            why, birth = "followed for less than the lookback", self._people.study.birth and "birth"
+            add("lookback", "--lookback", None, why, lookback=links.lookback.sql(clock), birth=birth)
         if links.index:
             why = f"no first record of {links.index} during follow-up"
-            values_: dict[str, object] = {"several": several or bool(links.observed)}
-            steps.append(_Step("index", "--index", links.index, values=values_, leaves_out=why))
+            add("index", "--index", links.index, why, several=self._register.several or links.observed)
         if self._holds_entry_apart:
-            steps.append(_Step("origin", "A clock", values=self._origin_values()))
+            add("origin", "", None, None, start=self._clock_start())
         if links.censor:
-            why = f"censored by {links.censor} before entry"
-            steps.append(_Step("censor", "--censor", links.censor, leaves_out=why))
+            add("censor", "--censor", links.censor, f"censored by {links.censor} before entry")
         if links.outcome and links.washout and not links.each:
             why = f"never at risk, for the washout after {links.outcome}"
-            washout = {"washout": links.washout.sql(clock), "several": several}
-            steps.append(_Step("recurrent_outcome", "--washout", links.outcome, values=dict(washout), leaves_out=why))
+            add("recurrent_outcome", "--washout", links.outcome, why, washout=links.washout.sql(clock))
         elif links.outcome and not links.each:
             why = f"prevalent, with {links.outcome} before entry"
-            first = {"competing": self._cause and literal(links.outcome), "several": several}
-            steps.append(_Step("first_outcome", "--outcome", links.outcome, values=dict(first), leaves_out=why))
+            add("first_outcome", "--outcome", links.outcome, why, competing=self._cause and literal(links.outcome))
         return steps
 
     @property
@@ -273,15 +271,17 @@ class FollowUp:
         has_start = self._study.start is not None
         return bool(cuts or has_start) and bool({"entry", "own_entry"} & set(self._people.origins))
 
-    def _origin_values(self) -> dict[str, object]:
-        """`given_entry` is the entry as the people's table has it, and `clock_start` the start of follow-up."""
-        own = "own_entry" if "own_entry" in self._people.origins else "entry"
-        links = self._links
-        if links.index:
-            return {"start": "origin"}
-        if links.observed:
-            return {"start": "min(entry) OVER (PARTITION BY id, __file, __row)"}
-        return {"start": "entry" if links.lookback else own}
+    @property
+    def _given_entry(self) -> str:
+        return "own_entry" if "own_entry" in self._people.origins else "entry"
+
+    def _clock_start(self) -> str:
+        """SQL for the start of follow-up. The clock runs on while a person is not observed."""
+        if self._links.index:
+            return "origin"
+        if self._links.observed:
+            return "min(entry) OVER (PARTITION BY id, __file, __row)"
+        return "entry" if self._links.lookback else self._given_entry
 
     @property
     def _origin_columns(self) -> tuple[str, ...]:
@@ -356,13 +356,14 @@ class FollowUp:
     def _with_own_columns(self, sql: str) -> str:
         added = []
         if "given_entry" in self._origin_columns:
-            added.append(f"{'own_entry' if 'own_entry' in self._people.origins else 'entry'} AS given_entry")
+            added.append(f"{self._given_entry} AS given_entry")
         if self._cause and not self._people.cause:
             added.append(f"{literal(self._study.event_date or self._study.event)} AS cause")
         return f"SELECT *, {', '.join(added)} FROM (\n{sql}\n) AS people" if added else sql
 
     def _apply(self, each: _Step, spells: str, batch: int, batches: Batches) -> str:
         values = {**clock_values(self._people.clock), "id": "id", "each": False, "ties": True, "moves": False}
+        values["several"] = self._register.several
         if each.records:
             values["records"] = self.records[each.records].in_batches(batches, each.value)[batch]
         elif each.name == "observed":
@@ -374,7 +375,7 @@ class FollowUp:
                 "moves": True,
                 "records": step("linked/steps/moves", **values | {"moves": " UNION ALL ".join(ways)}),
             }
-        return step(f"linked/steps/{each.name}", **values | each.values, spells=spells)
+        return step(f"linked/steps/{each.name}", **{**values, **each.values}, spells=spells)
 
     @property
     def _is_cut_again(self) -> bool:
