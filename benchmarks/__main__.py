@@ -13,7 +13,7 @@ from pathlib import Path
 
 import duckdb
 
-from benchmarks import estimates, jobs, tables
+from benchmarks import estimates, jobs, linked, tables
 from benchmarks.bench import Bench
 
 PARTS = {
@@ -27,6 +27,8 @@ PARTS = {
     "curve": estimates.curve,
     "smr": estimates.smr,
     "net": estimates.net,
+    "linked": linked.national,
+    "tmerge": linked.against_tmerge,
     "store": jobs.unchanged_job,
     "macro": jobs.macro,
 }

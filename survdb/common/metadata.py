@@ -83,7 +83,7 @@ def record_line(counts: RecordCounts) -> str:
         "after exit": counts["after_exit"],
     }
     among = ", ".join(f"{n:,} {what}" for what, n in others.items() if n)
-    return f"{counts['read']:,} read, {counts['matched']:,} matched{f', of which {among}' if among else ''}."
+    return f"{counts['read']:,} read, {counts['matched']:,} matched{f'; {among}' if among else ''}."
 
 
 def _years(years: float) -> str:
@@ -162,6 +162,10 @@ class TableMetadata:
     def each(self) -> str | None:
         """The stratum whose levels are different outcomes of the same people."""
         return self.options.get("each")
+
+    def unexposed_level(self, stratum: str) -> str | None:
+        """The level of a state to compare with, where that is not the one that sorts first."""
+        return "never" if self.options.get("states", {}).get(stratum, {}).get("kind") == "current" else None
 
     def refuse_adding(self, strata: Collection[str]) -> None:
         if self.each and self.each in strata:

@@ -500,3 +500,12 @@ def test_without_java(pyspark, tmp_path):
     assert run.returncode == 2
     assert "Install Java 17" in run.stderr
     assert "Traceback" not in run.stderr
+
+
+def test_first_outcomes_and_ever_work_on_linked_registers(cli, same, tmp_path):
+    survdb.simulate("linked", tmp_path, people=500)
+    study = tmp_path / "study.toml"
+    assert "`observed` cannot run on Spark" in cli("rates", study, "--engine", "spark").refusal
+    study.write_text(study.read_text().replace("observed =", "# observed ="))
+    assert sum(same("rates", study, "--outcome mi --by diabetic --age 0,65+ --start 2000-01-01").numbers("events")) > 20
+    assert "`current` cannot run on Spark" in cli("rates", study, "--by", "statin_use", "--engine", "spark").refusal

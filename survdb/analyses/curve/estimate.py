@@ -14,6 +14,7 @@ from survdb.analyses.curve.risk_sets import Curves, Estimation, fit_curves
 from survdb.common.arrays import Floats, floats, with_columns
 from survdb.common.metadata import Table
 from survdb.common.names import find_column, find_columns
+from survdb.engine.linked.survival import competing_cause, survival_notes
 from survdb.engine.person_time.breaks import only_time
 from survdb.engine.risk_sets.timeline import TimesSpec
 from survdb.engine.spells.study import Study
@@ -42,21 +43,25 @@ def curve(study: Study, options: CurveOptions) -> Table:
         options.level,
     )
     show = _choose_table(options)
-    if cause and (options.method != "kaplan-meier" or show not in ("curve", "logrank")):
+    can_compete = options.method == "kaplan-meier" and show in ("curve", "logrank")
+    if cause and not can_compete:
         raise SurvdbError(
             "--cause gives Aalen–Johansen curves and log-rank tests only. For another --method or --show, "
             "leave it out; --event COL=V then picks one cause and censors the others."
         )
+    if can_compete:
+        cause = find_column(cause, study.columns, "--cause") if cause else competing_cause(study)
     if options.variance == "jackknife" and not cause:
         raise SurvdbError(
             "--variance jackknife is for the incidence of competing causes. Give --cause, or leave it out."
         )
     fractions = _QUARTILES if options.quantiles is None else _parse_fractions(options.quantiles)
     by, exposure, adjust = _strata(study, options)
+    on_links = survival_notes(study, by, competes=can_compete)
     curves = fit_curves(
         study,
         by=[*by, *adjust],
-        cause=cause and find_column(cause, study.columns, "--cause"),
+        cause=cause,
         time_scale=options.time_scale,
         given=options.given,
         estimation=estimation,
@@ -88,7 +93,7 @@ def curve(study: Study, options: CurveOptions) -> Table:
         notes.append(warning("Times marked d or m take the input's numbers to be years. If they are not, give --unit."))
     used |= vars(estimation) | {"method": "aalen-johansen" if cause else options.method, "show": show}
     strata = tuple(name for name in curves.metadata.strata if name not in adjust)
-    return Table(table, replace(curves.metadata, strata=strata).then("curve", *notes, **used))
+    return Table(table, replace(curves.metadata, strata=strata).then("curve", *notes, *on_links, **used))
 
 
 def _strata(study: Study, options: CurveOptions) -> tuple[list[str], str | None, list[str]]:

@@ -7,6 +7,7 @@ from survdb.analyses.net.risk_sets import fit_net
 from survdb.analyses.net.tables import net_table
 from survdb.common.metadata import Table
 from survdb.common.names import find_columns
+from survdb.engine.linked.survival import survival_notes
 from survdb.engine.person_time.breaks import BreaksSpec, one_time, parse_breaks, parse_times
 from survdb.engine.risk_sets.timeline import TimesSpec
 from survdb.engine.spells.study import Study
@@ -45,6 +46,7 @@ def net(study: Study, options: NetOptions) -> Table:
         open_from_age=_LIFE_TABLES_END,
     )
     strata = find_columns(options.by, study.columns, "--by")
+    on_links = survival_notes(study, strata)
     weighted, period = method != "ederer2", options.period
     fit = fit_net(
         study, reference, by=strata, ages=ages, period=period, given=condition, last=times[-1], weighted=weighted
@@ -66,7 +68,7 @@ def net(study: Study, options: NetOptions) -> Table:
     if weights:
         used |= {"standard": weights.name, "standard_ages": list(weights.edges)}
         notes.append(f"Standardised to {weights.name}, by age at the start of follow-up. Other ages are left out.")
-    return Table(table, replace(fit.metadata.then("net", *notes, *findings, **used), edges=edges))
+    return Table(table, replace(fit.metadata.then("net", *notes, *findings, *on_links, **used), edges=edges))
 
 
 def _choose_times(followup: BreaksSpec | None, at: TimesSpec | None, start: float) -> list[float]:

@@ -7,7 +7,9 @@ import pyarrow as pa
 import pytest
 
 import survdb
+from survdb.analyses.explaining import methods_paragraph
 from survdb.engine.linked.codes import match_codes
+from survdb.result import parts
 
 STUDY = """
 path = "people.csv"
@@ -78,8 +80,8 @@ def test_the_flow_accounts_for_every_person_and_record(study):
 def test_options_beside_a_study_file_replace_its_own_but_conditions_add_up(cli, study):
     path = study('id = "pnr"', 'id = "pnr"\nwhere = "pnr > 1"\non_invalid = "drop"')
     assert days(cli("rates", path, "--where", "sex = 'F'", "--end", "2001-01-10")) == [10]
-    assert survdb.Cohort(path).person_time().metadata.options["on_invalid"] == "drop"
-    assert survdb.Cohort(path, on_invalid="stop").person_time().metadata.options["on_invalid"] == "stop"
+    assert "on_invalid='drop'" in repr(survdb.Cohort(path))
+    assert "on_invalid='stop'" in repr(survdb.Cohort(path, on_invalid="stop"))
 
 
 def test_joined_columns_are_the_persons_own(cli, study):
@@ -101,8 +103,8 @@ def test_split_gives_start_stop_rows_with_the_states(cli, study):
 
 def test_in_a_curve_the_own_event_competes_and_people_change_groups(cli, study):
     run = cli("curve", study(), "--outcome", "mi", "--at", "90d")
-    assert {row["cause"]: float(row["incidence"]) for row in run.rows} == pytest.approx({"died": 1 / 3, "mi": 1 / 3})
-    # Person 3 dies when the only others who never had the drug are person 2.
+    assert {row["ended_by"]: float(row["incidence"]) for row in run.rows} == pytest.approx({"died": 1 / 3, "mi": 1 / 3})
+    # Person 3 dies when the only other who has never had the drug is person 2.
     run = cli("curve", study(), "--by", "use", "--at", "50d")
     assert {row["use"]: row["survival"] for row in run.rows}["never"] == "0.5"
     assert "Simon and Makuch" in run.err
@@ -260,7 +262,8 @@ def test_an_output_cannot_replace_a_linked_table(cli, study, tmp_path):
 
 
 def test_the_methods_state_the_definitions(study):
-    text = survdb.Cohort(study(new='grace = "30d"'), outcome="mi", lookback="1m").rates(by="use").methods()
+    result = survdb.Cohort(study(new='grace = "30d"'), outcome="mi", lookback="1m").rates(by="use")
+    text = methods_paragraph(parts(result).metadata)
     for words in ("among I21*", "lookback of 1 month", "first record of mi", "30 days of grace", "state before it"):
         assert words in text
 
