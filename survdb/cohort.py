@@ -175,6 +175,9 @@ class Cohort(Estimates):
         show: str | None = None,
         quantiles: str | float | Iterable[float] | None = None,
         horizon: TimesSpec | None = None,
+        exposure: str | None = None,
+        reference: object = None,
+        adjust: Names = None,
     ) -> Result:
         """Survival and cumulative hazard at each distinct time.
 
@@ -185,12 +188,17 @@ class Cohort(Estimates):
             given: Start the curve with those who outlive this time.
             cause: Give the cumulative incidence of each value of this column, as competing causes.
             method: Survival by "kaplan-meier" or "nelson-aalen".
-            variance: That of the cumulative hazard: "poisson" or "binomial".
+            variance: That of the cumulative hazard: "poisson" or "binomial". With `cause`, "jackknife" gives the
+                errors of incidence that R gives under delayed entry.
             ci: The limits: "log-log", "log" or "plain".
             level: The confidence level of the limits.
             show: The table: "curve", "summary", "quantiles", "rates" (averages between the times of `at`) or "logrank".
             quantiles: Show the times by which these fractions had the event.
             horizon: Show the summary, with the mean restricted to this time.
+            exposure: Compare the levels of this column in each stratum. The summary then has the differences in
+                restricted means.
+            reference: The level that the others are compared with. By default it is the first.
+            adjust: Show the log-rank test, stratified by these columns.
         """
         return self._run("curve", locals())
 
@@ -204,6 +212,7 @@ class Cohort(Estimates):
         at: TimesSpec | None = None,
         given: TimesSpec | None = None,
         age: BreaksSpec | None = None,
+        period: BreaksSpec | None = None,
         standard: Any = None,
         ci: str = "log",
         level: float = 0.95,
@@ -222,7 +231,8 @@ class Cohort(Estimates):
             at: Give it only at these times.
             given: Start with those who outlive this time.
             age: Bands of age at diagnosis.
-            standard: Average over those bands with these weights, such as "icss1".
+            period: Calendar periods, each of which gets a period analysis of the follow-up in it.
+            standard: Average over the bands of age with these weights, such as "icss1".
             ci: The limits: "log", "log-log" or "plain".
             level: The confidence level of the limits.
             reference_column: Which column of the reference has a role, such as {"rate": "lung"}, if not the usual one.

@@ -110,6 +110,7 @@ class Analysis(Generic[OptionsT]):
     counts_years: Callable[[OptionsT], bool] = lambda _: True
     # Which values --suppress hides, given the threshold. None refuses --suppress and --unreliable.
     suppression: Callable[[Table, OptionsT, int], "Hiding"] | None = None
+    count_column: str = "events"  # what --suppress and --unreliable go by
 
     @property
     def disclosure_options(self) -> tuple[Option, ...]:

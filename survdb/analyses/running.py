@@ -56,7 +56,7 @@ def flag_unreliable(table: Table, below: int) -> Table:
 
 def _counting_analysis(table: Table, option: str) -> Analysis[Any]:
     analysis = find_analysis(table.metadata.command)
-    if not analysis or not analysis.suppression or "events" not in table.arrow.column_names:
+    if not analysis or not analysis.suppression or analysis.count_column not in table.arrow.column_names:
         names = listing(each.name for each in all_analyses() if each.suppression)
         raise SurvdbError(
             f"{option} works on tables with a count of events in each row: the main tables of {names}. "

@@ -114,3 +114,40 @@ def test_dmlate_in_decimal_years(reference):
     curve = people.curve(at=np.array([1, 5, 10]))
     assert curve["at_risk"] == [8642, 4841, 1570]
     assert curve["survival"] == approx([0.9434490701, 0.8031183286, 0.6332551525], rel=1e-9)
+
+
+def test_mgus2_stratified_log_rank(reference):
+    # survdiff(Surv(futime, death) ~ sex + strata(age %/% 10)), and ~ I(age %/% 20) + strata(sex)
+    define = {"decade": "age // 10", "score": "age // 20"}
+    people = survdb.Cohort(reference / "data/mgus2.csv", exit="futime", event="death", define=define)
+    test = people.curve(by="sex", adjust="decade")
+    assert test["expected"] == approx([505.082371846, 457.917628154], rel=1e-10)
+    assert test["chi_square"][0] == approx(29.2747777601, rel=1e-10)
+    assert people.curve(by="score", adjust="sex")["chi_square"][0] == approx(275.600657022, rel=1e-10)
+
+
+def test_mgus2_difference_in_restricted_means(mgus2):
+    # From the means and errors of summary(fit, rmean = 240)$table.
+    summary = mgus2.curve(by="sex", reference="M", horizon=240)
+    se = np.hypot(3.480240846, 3.181629502)
+    assert summary["difference"] == approx([14.6072181, 0])
+    assert summary["difference_lower"] == approx([14.6072181 - 1.959964 * se, None])
+    assert summary["p_value"] == approx([0.00195, None], abs=5e-6)
+
+
+def test_an_exposure_is_tested_in_each_stratum(mgus2, reference):
+    tests = mgus2.curve(by="decades", exposure="sex", show="logrank")
+    sixties = survdb.Cohort(reference / "data/mgus2.csv", exit="futime", event="death", where="age // 20 = 3")
+    assert tests["expected"][4:6] == approx(sixties.curve(by="sex", show="logrank")["expected"])
+
+
+def test_mgus2_jackknife_errors_under_delayed_entry(reference):
+    # survfit(Surv(age, age + ptime / 12, first) ~ sex, id = id, start.time = 60.01)
+    first = "first=CASE WHEN pstat = 1 THEN 1 WHEN death = 1 THEN 2 END"
+    people = survdb.Cohort(
+        reference / "data/mgus2.csv", define=[first, "birth=0", "entry=age", "exit=age + ptime / 12"]
+    )
+    curve = people.curve(by="sex", cause="first", time_scale="age", given=60, at="70,90", variance="jackknife")
+    women = [0.02961176094, 0.03066323513, 0.04252001841, 0.03129144525]
+    men = [0.01747969200, 0.02013134480, 0.03729391480, 0.02083005740]
+    assert curve["incidence_se"] == approx(women + men, rel=1e-8)

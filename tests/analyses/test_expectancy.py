@@ -213,3 +213,10 @@ def test_an_mx_file_is_closed_where_its_rates_run_out(cli, text_file):
     assert [row["sex"] for row in run.rows] == ["Female", "Male", "Total"]
     assert run.numbers("ex") == pytest.approx([2, 2, 2])
     assert "the last one is taken to hold" in run.err
+
+
+@pytest.mark.parametrize("sex", ["female", "male"])
+def test_hmd_life_tables_are_reproduced(cli, reference, sex):
+    path = reference / f"published/hmd_life_table_{sex}.txt"
+    published = [float(line.split()[-1]) for line in path.read_text().splitlines()[3:] if line.strip()]
+    assert cli("expectancy", path).numbers("ex") == pytest.approx(published, abs=0.02)

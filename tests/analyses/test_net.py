@@ -210,3 +210,18 @@ def test_sire_standardised_period_analysis(sire):
 def test_tied_deaths_without_other_mortality_have_greenwoods_error(cli, faults):
     run = cli("net", faults / "tied.csv", "--reference-rates", faults / "no_mortality.csv", "--at", 1)
     assert run.numbers("net_survival_se") == approx([math.sqrt(0.5 * 0.5 / 20)], rel=1e-6)
+
+
+def test_each_period_is_the_period_analysis_of_its_days(simulated):
+    path, ages = simulated / "cancer.parquet", "15,65+"
+    both = survdb.Cohort(path).net(RATES, by="sex", period="2010,2015,2020", age=ages, at="1,5", carry_forward="age")
+    assert both["period_from"][:8] == [2010] * 4 + [2015] * 4
+    later = survdb.Cohort(path, start="2015-01-01", end="2019-12-31")
+    alone = later.net(RATES, by="sex", age=ages, at="1,5", carry_forward="age")
+    for column in ("events", "person_years", "net_survival", "net_survival_se"):
+        assert both[column][4:8] + both[column][12:] == approx(alone[column], rel=1e-12)
+
+
+def test_a_death_on_the_edge_of_two_periods_counts_once():
+    result = patients((50, 1, 1), (50, 3, 0)).net(RATES, period="2000,2001+", at=2)
+    assert (result["events"], result["person_years"]) == ([0, 1], approx([2, 1]))
