@@ -9,7 +9,7 @@ import numpy as np
 
 from survdb.analyses.record import Headline, Row
 from survdb.analyses.registry import find_analysis
-from survdb.common.metadata import Table, TableMetadata
+from survdb.common.metadata import TableMetadata
 from survdb.errors import counted
 from survdb.output.wording import band_label, scale_name
 from survdb.report.published import Published
@@ -45,11 +45,7 @@ def headlines(published: Sequence[Published]) -> list[Card]:
 def _estimates(published: Published) -> Card | None:
     """The analysis says which estimate sums its table up. The card has that of the latest period."""
     table, metadata = published.table, published.metadata
-    analysis = find_analysis(metadata.command)
-    if not analysis or not len(table):
-        return None
-    headline = analysis.headline(Table(table, metadata), analysis.options.used_for(metadata))
-    if not headline or headline.column not in table.column_names:
+    if not (headline := published.headline):
         return None
     column, pinned, context = headline.column, list(headline.pinned), list(headline.context)
     rows: list[Row] = list(filter(headline.includes, table.to_pylist()))

@@ -12,10 +12,11 @@ import jinja2
 from markupsafe import Markup
 
 from survdb.analyses.explaining import methods_paragraph
+from survdb.common.metadata import Flow
 from survdb.errors import SurvdbError, counted
 from survdb.output.wording import file_name
 from survdb.report.headlines import headlines
-from survdb.report.pictures import Picture, picture_of
+from survdb.report.pictures import Picture, pictures_of
 from survdb.report.published import Published
 from survdb.report.tables import Download, ShownTable, download_of, shown_table
 from survdb.result import parts
@@ -71,7 +72,7 @@ def changes_of(store: Store, published: Published) -> Changes:
 @dataclass(frozen=True)
 class _Section:
     source: Published
-    picture: Picture | None
+    pictures: list[Picture]
     shown: ShownTable
     download: Download | None
     changes: Changes
@@ -82,7 +83,7 @@ def render(store: Store, published: Sequence[Published], title: str, alerts: Seq
     sections = [
         _Section(
             each,
-            picture_of(each),
+            pictures_of(each),
             shown_table(each.table, each.metadata, _MOST_ROWS),
             download_of(each.table, each.name),
             changes_of(store, each),
@@ -101,6 +102,7 @@ def render(store: Store, published: Sequence[Published], title: str, alerts: Seq
         latest=max((each.provenance for each in published), key=lambda version: version["run_id"]),
         headlines=headlines(published),
         sections=sections,
+        flows=_flows(published),
         inputs=_inputs(published),
         style=Markup(_asset("page.css")),
         script=Markup(script),
@@ -110,6 +112,15 @@ def render(store: Store, published: Sequence[Published], title: str, alerts: Seq
 
 def _asset(name: str) -> str:
     return (files("survdb.report") / "templates" / name).read_text("utf-8")
+
+
+def _flows(published: Sequence[Published]) -> list[tuple[Flow, list[Published]]]:
+    """Each different flow of people, with the tables that have it. A suppressed table has no accounting, so no flow."""
+    found: dict[str, tuple[Flow, list[Published]]] = {}
+    for each in published:
+        if each.metadata.accounting and (flow := each.metadata.accounting.flow):
+            found.setdefault(repr(flow), (flow, []))[1].append(each)
+    return list(found.values())
 
 
 def _inputs(published: Sequence[Published]) -> list[Mapping[str, Any]]:

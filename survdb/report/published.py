@@ -7,8 +7,9 @@ from typing import Any
 
 import pyarrow as pa
 
+from survdb.analyses.record import Headline
 from survdb.analyses.registry import find_analysis
-from survdb.common.metadata import TableMetadata
+from survdb.common.metadata import Table, TableMetadata
 from survdb.output.wording import file_name
 from survdb.result import parts
 from survdb.store.reader import Store
@@ -45,12 +46,28 @@ class Published:
         return [file for file in self.provenance["files"] if file["role"] not in _WRITTEN_ROLES]
 
     @property
+    def headline(self) -> Headline | None:
+        """The estimate that sums the table up, as its analysis sees it."""
+        analysis = find_analysis(self.metadata.command)
+        if not analysis or not len(self.table):
+            return None
+        headline = analysis.headline(Table(self.table, self.metadata), analysis.options.used_for(self.metadata))
+        return headline if headline and headline.column in self.table.column_names else None
+
+    @property
     def notes(self) -> list[str]:
-        """Without the servers and folders of the files that they name."""
+        return [self._without_places(note) for note in self.metadata.plain_notes]
+
+    @property
+    def warnings(self) -> list[str]:
+        return [self._without_places(text) for text in self.metadata.warnings]
+
+    def _without_places(self, text: str) -> str:
+        """Without the servers and folders of the files that it names."""
         names = "|".join(re.escape(file_name(file["path"])) for file in self.inputs)
         folder = re.compile(rf"(?<![^\s('\"])(?:[A-Za-z]:)?[/\\](?:\S[^\n]*?[/\\])?(?={names})")
         server = re.compile(r"[\w+]+://\S*[^\s.,:;)]|\S+\?\w+=\S*[^\s.,:;)]")
-        return [folder.sub("", server.sub("a database", note)) for note in self.metadata.notes]
+        return folder.sub("", server.sub("a database", text))
 
 
 def load(store: Store, name: str) -> Published:

@@ -7,6 +7,7 @@ from typing import Any
 
 from survdb.common.atomic import PathLike, check_target, refuse_overwriting, replacing
 from survdb.common.names import Names, as_list
+from survdb.common.urls import is_url
 from survdb.errors import SurvdbError, counted, listing, suggestion
 from survdb.jobs.disclosure import PublicTable, disclosure_warning, shows_the_same_cells
 from survdb.jobs.job_file import Job, read_job
@@ -16,7 +17,7 @@ from survdb.readers.paths import files_among
 from survdb.report.page import render
 from survdb.report.published import Published, load
 from survdb.store.ledger import contents_of
-from survdb.store.location import file_of, is_url
+from survdb.store.location import file_of
 from survdb.store.opening import open_backend
 from survdb.store.reader import Store
 
@@ -54,7 +55,9 @@ def write_report(source: PathLike, output: PathLike, *, title: str | None = None
         page = render(store, published, title or _TITLE, alerts)
     with replacing(output) as draft:
         draft.write_text(page, encoding="utf-8", newline="\n")
-    return [*alerts, *warnings, *cautions]
+    doubts = [f"{each.name}: {text}" for each in published for text in each.metadata.warnings]
+    # A first run has given some of them already.
+    return list(dict.fromkeys([*alerts, *warnings, *doubts, *cautions]))
 
 
 def _chosen(known: Sequence[str], asked: Names, first: Sequence[str]) -> list[str]:
@@ -90,7 +93,7 @@ def _safe_together(published: Sequence[Published]) -> tuple[list[Published], lis
             del shown[twin]
             warnings.append(f"{twin} is left out of the page: it shows counts that {hiding.name} hides.")
         if text := disclosure_warning(hiding, list(shown.values())):
-            warnings.append(f"{text} --table chooses the tables of a page.")
+            warnings.append(text)
     return [each for each in published if each.name in shown], warnings
 
 
@@ -109,7 +112,7 @@ def _failed_runs(store: Store, published: Sequence[Published]) -> list[str]:
 
 def files_read(job: Job) -> Iterator[PathLike]:
     # Whoever makes the report need not have the extract.
-    return files_among({each for table in job.tables for each in (*table.inputs, *dict(table.also_reads).values())})
+    return files_among({each for table in job.tables for each in table.locations})
 
 
 def run_if_new(job: Job) -> list[str]:
@@ -118,10 +121,11 @@ def run_if_new(job: Job) -> list[str]:
         current = contents_of(session, job.name).current
     if any(table.name in current for table in job.tables) or any(row["job"] == job.name for row in current.values()):
         return []
-    events: list[Mapping[str, Any]] = []
-    run = run_job(job.file, log=events.append)
-    warnings = [event["message"] for event in events if event["level"] == "warning"]
-    return [f"The job had not published yet, so it was run, and built {counted(len(run.built), 'table')}.", *warnings]
+    run = run_job(job.file)
+    return [
+        f"The job had not published yet, so it was run, and built {counted(len(run.built), 'table')}.",
+        *run.warnings,
+    ]
 
 
 def check_suppression(job: Job, published: Sequence[Published]) -> None:

@@ -21,3 +21,11 @@ for (const table of document.querySelectorAll("table.sortable")) {
     });
   });
 }
+// A table of many strata has a plot for each level of one of them.
+for (const chooser of document.querySelectorAll(".chooser select")) {
+  const figures = chooser.closest("section").querySelectorAll("figure");
+  const show = () => figures.forEach((figure, place) => (figure.hidden = place !== chooser.selectedIndex));
+  chooser.addEventListener("change", show);
+  // A browser may restore an earlier choice when the page is opened again.
+  window.addEventListener("pageshow", show);
+}
