@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from survdb.jobs.gates import GateError
     from survdb.jobs.run import run_job
     from survdb.jobs.starter import init_job
+    from survdb.jobs.study_starter import init_study
     from survdb.other_inputs import DeathRates, Intervals, LifeTableCounts
     from survdb.person_time import PersonTime, read_counts
     from survdb.report.write import write_report
@@ -40,6 +41,7 @@ __all__ = [
     "__version__",
     "formulas",
     "init_job",
+    "init_study",
     "macro_script",
     "query",
     "read_counts",
@@ -59,6 +61,7 @@ _HOMES = {
     "Store": "survdb.store.reader",
     "StoreBusyError": "survdb.store.backend",
     "init_job": "survdb.jobs.starter",
+    "init_study": "survdb.jobs.study_starter",
     "macro_script": "survdb.database.macros",
     "query": "survdb.store.query",
     "read_counts": "survdb.person_time",

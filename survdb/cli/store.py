@@ -2,7 +2,7 @@
 
 import json
 import re
-import sys
+import shlex
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -32,8 +32,12 @@ _RUNS = (
     QUIET,
 )
 _INIT = (
-    Option("output", "FILE", f"The job file to write. Default: {_JOB_FILE}."),
+    Option("output", "FILE", f"The file to write. Default: {_JOB_FILE}, or study.toml for a study."),
     Option("store", "FILE|URL", "The store that the job publishes to. Default: registry.duckdb."),
+)
+_STUDY = (
+    Option("study", "", "Write a study file, even if the folder's tables could be the parts of one extract.", bool),
+    Option("schema", "NAME", "The schema of an OMOP database, if it is not the default one."),
 )
 
 
@@ -41,9 +45,9 @@ def add_store_commands(app: typer.Typer) -> None:
     add_command(
         app,
         "init",
-        "Write a starting job file from an extract's columns.",
-        ["survdb init people.parquet"],
-        (*_INIT, *SOURCE, QUIET),
+        "Write a starting job file for an extract, or a study file for linked tables.",
+        ["survdb init people.parquet", "survdb init registers/ --entry 2000-01-01 --end 2024-12-31"],
+        (*_INIT, *_STUDY, *SOURCE, QUIET),
         _init,
     )
     add_command(
@@ -70,11 +74,22 @@ def add_store_commands(app: typer.Typer) -> None:
 
 def _init(inputs: Sequence[str], given: Given) -> None:
     from survdb.jobs.starter import init_job
+    from survdb.jobs.study_starter import DEFAULT_STUDY, holds_linked_tables, init_study
 
-    output = given.get("output", _JOB_FILE)
-    notes = init_job(inputs, output, **given.among(_INIT[1:], SOURCE))
+    if given.among(_STUDY) or holds_linked_tables(inputs, given):
+        if inputs[1:] or "store" in given:
+            raise SurvdbError(
+                "A study starts from one folder or database, and has no --store. Start a job from it later."
+            )
+        output = given.get("output", DEFAULT_STUDY)
+        notes = init_study(inputs[0], output, schema=given.get("schema"), **given.among(SOURCE))
+        next_command = "check"
+    else:
+        output = given.get("output", _JOB_FILE)
+        notes, next_command = init_job(inputs, output, **given.among(_INIT[1:], SOURCE)), "run"
     if not given.get("quiet"):
-        print(*notes, f"Wrote {output}. Check it, then: survdb run {output}", sep="\n", file=sys.stderr)
+        for note in (*notes, f"Wrote {output}. Check it, then: survdb {next_command} {shlex.quote(output)}"):
+            say(note)
 
 
 def _run(job: str, given: Given) -> None:

@@ -4,14 +4,18 @@ SQLAlchemy takes everything before an @ for the user and password, wherever that
 into a form that has one reading.
 """
 
+import os
 import re
 from typing import TYPE_CHECKING
+from urllib.parse import quote
 
 from survdb.errors import SurvdbError
 
 if TYPE_CHECKING:
     import sqlalchemy
 
+_URL = re.compile(r"[a-z][\w+.-]+://", re.IGNORECASE)
+VARIABLE = re.compile(r"\$\{(\w+)\}")
 _PARTS = re.compile(r"(?P<scheme>[^:/]*://)(?P<server>[^/?]*)(?P<path>[^?]*)(?P<query>.*)", re.DOTALL)
 _HOST_AND_PORT = re.compile(r"(\[[^\]]*\]|[^:]*)(:\d*)?")
 _FORM = (
@@ -48,3 +52,20 @@ def parse_url(text: str) -> "sqlalchemy.URL":
         return sqlalchemy.make_url(unambiguous_url(text))
     except (sqlalchemy.exc.ArgumentError, ValueError):
         raise SurvdbError(_FORM) from None
+
+
+def is_url(text: str) -> bool:
+    return _URL.match(text) is not None
+
+
+def with_variables(text: str) -> str:
+    """Fill in each ${NAME} from the environment. As the password of a URL, its value is escaped."""
+
+    def value(found: re.Match[str]) -> str:
+        if found[1] not in os.environ:
+            raise SurvdbError(f"The environment variable {found[1]} is not set. Set it where the job is started.")
+        before, after = text[: found.start()], text[found.end() :]
+        is_password = (before.endswith(":") and after.startswith("@")) or before.lower().endswith("password=")
+        return quote(os.environ[found[1]], safe="") if is_url(text) and is_password else os.environ[found[1]]
+
+    return VARIABLE.sub(value, text)

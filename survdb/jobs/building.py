@@ -6,12 +6,14 @@ import math
 import os
 import re
 import time
+from collections import defaultdict
+from collections.abc import Generator, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from survdb.analyses.drawing import figure_of_command
 from survdb.analyses.running import run_command, suppress
-from survdb.common.metadata import TableMetadata
+from survdb.common.metadata import Table, TableMetadata
 from survdb.common.options import Given
 from survdb.errors import SurvdbError
 from survdb.jobs.fingerprints import Fingerprints
@@ -25,24 +27,41 @@ from survdb.store.publishing import Version
 if TYPE_CHECKING:
     import pyarrow as pa
 
+    from survdb.analyses.sources import Files
+
 # In an extract that has lost its header, the names of the columns are the first person's record. This finds a list of
 # names of which one starts like a number or a date.
 _NUMERIC_NAMES = re.compile(r"(Choose from:|the columns are)(?: [^\n]*,)? ['\"]?-?\d[^\n]*")
 _NAMES_WITHHELD = r"\1 (not listed, since they may be a record; check that the input has its header)."
 
 
-def build_version(task: Task) -> tuple[Version, Totals]:
-    """The version, and the totals for the gates, of which a suppressed version may keep only some."""
-    table, started = task.table, time.perf_counter()
-    # Suppression withholds the accounting, which the gates need; so it comes after they have had it.
-    options = {key: value for key, value in table.options.items() if key != "suppress"}
-    try:
-        whole = run_command(table.command, table.inputs, options)
+def build_versions(tasks: Sequence[Task]) -> Generator[tuple[Task, Version, Totals], None, None]:
+    """Each version, with the totals for the gates, of which a suppressed version may keep only some.
+
+    Tables that have the same input are built one after another, while it is open.
+    """
+    by_reading = defaultdict(list)
+    for task in tasks:
+        by_reading[task.table.reading].append(task)
+    for together in by_reading.values():
+        from survdb.jobs.sharing import opened_together
+
+        started = time.perf_counter()
+        with contextlib.ExitStack() as cleanup:
+            with _refusals("build", together[0].table):
+                sources = cleanup.enter_context(opened_together([task.table for task in together]))
+            for task in together:
+                yield task, *build_version(task, sources[task.table.name], started)
+                started = time.perf_counter()
+
+
+def build_version(task: Task, source: "Files", started: float) -> tuple[Version, Totals]:
+    table = task.table
+    with _refusals("build", table):
+        whole = run_command(table.command, table.inputs, table.build_options, source)
         rows, metadata = suppress(whole, table.options["suppress"]) if "suppress" in table.options else whole
-    except SurvdbError as error:
-        raise _refusal("build", table, error) from None
-    accounting = whole.metadata.accounting
     metadata = _with_files_as_written(metadata, table)
+    accounting = whole.metadata.accounting
     totals = {
         "row_count": len(rows),
         "rows_read": accounting.rows_read if accounting else None,
@@ -129,17 +148,18 @@ def draft_files(
 
 def _draw(table: JobTable, version: Version, path: Path) -> None:
     from survdb.output.plots import save_figure
-    from survdb.result import Result, parts
 
-    given, result = Given({**table.options, **table.drawing}), Result(version.table, version.metadata)
+    given, result = Given({**table.options, **table.drawing}), Table(version.table, version.metadata)
+    with _refusals("draw", table):
+        save_figure(figure_of_command(table.command, table.inputs, given, result), path)
+
+
+@contextlib.contextmanager
+def _refusals(action: str, table: JobTable) -> Iterator[None]:
+    """An error's own text may quote the input, so it stays out of the summary, which the store keeps."""
     try:
-        save_figure(figure_of_command(table.command, table.inputs, given, parts(result)), path)
+        yield
     except SurvdbError as error:
-        raise _refusal("draw", table, error) from None
-
-
-def _refusal(action: str, table: JobTable, error: SurvdbError) -> SurvdbError:
-    """The error's own text may quote the input, so it stays out of the summary, which the store keeps."""
-    start = f"Cannot {action} {table.name}, so nothing was published."
-    cause = _NUMERIC_NAMES.sub(_NAMES_WITHHELD, str(error))
-    return SurvdbError(f"{start} {cause}", summary=f"{start} {error.summary or 'The log of the run says why.'}")
+        start = f"Cannot {action} {table.name}, so nothing was published."
+        cause, summary = _NUMERIC_NAMES.sub(_NAMES_WITHHELD, str(error)), error.summary or "The run's log says why."
+        raise SurvdbError(f"{start} {cause}", summary=f"{start} {summary}") from None

@@ -11,6 +11,7 @@ import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+from survdb.common.urls import is_url
 from survdb.database.templates import literal
 from survdb.errors import SurvdbError
 from survdb.jobs.job_file import JobTable
@@ -18,7 +19,7 @@ from survdb.jobs.values import is_on_spark
 from survdb.readers.paths import expand_paths
 from survdb.store.formats import to_json
 from survdb.store.ledger import File
-from survdb.store.location import is_url, masked
+from survdb.store.location import masked
 from survdb.version import __version__
 
 # Within one tick of a coarse clock, a file can change again and keep its times.
@@ -55,7 +56,7 @@ class Fingerprints:
     def inputs(self, table: JobTable) -> list[File]:
         files = []
         for role, locations in (("input", table.inputs), *((key, (path,)) for key, path in table.also_reads)):
-            if role == "input" and is_on_spark(table.options):
+            if role in ("input", "linked") and is_on_spark(table.options):
                 files += [File(role, masked(each)) for each in locations]
                 continue
             files += [File(role, masked(each)) for each in locations if is_url(each)]
@@ -68,7 +69,7 @@ class Fingerprints:
         """One hash of all that the table is made from; None if there is no telling whether it is up to date."""
         inputs = self.inputs(table)
         paths = self._listed.get(table.inputs, []) + [
-            each for _, path in table.also_reads for each in self._listed[path,]
+            each for _, path in table.also_reads for each in self._listed.get((path,), [])
         ]
         if _has_volatile_sql(table) or any(file.sha256 is None for file in inputs) or any(map(self._has_views, paths)):
             return None

@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from survdb.analyses.drawing import PLOT, check_plot
+from survdb.analyses.input_options import READING, RESOURCES, TABLE_INPUT
 from survdb.analyses.record import Analysis
 from survdb.analyses.registry import COMMANDS, all_analyses, analysis_named
 from survdb.common.atomic import PathLike, check_target
-from survdb.common.names import as_list
 from survdb.common.options import Given, Option
 from survdb.errors import SurvdbError, suggestion
 from survdb.jobs.gates import read_gates
@@ -24,6 +24,8 @@ _VERSIONS_KEPT = 30
 
 _JOB_KEYS = ("store", "name", "keep_versions", "gates", "sources", "tables")
 _TABLE_KEYS = ("source", "command", "comment", "output", "keep_versions", "gates", *(option.name for option in PLOT))
+_LINKED_TABLES = ("join", "records")
+_LINKS = (*_LINKED_TABLES, "states", "observed")
 _WRITTEN = {"output": TABLE_FORMATS, "plot": PLOT_FORMATS}
 # Short enough for PostgreSQL once a version's prefix and number are added, and the same in any letter case.
 _TABLE_NAME = re.compile(r"(?!survdb_|pg_)[a-z][a-z0-9_]{0,44}")
@@ -40,7 +42,7 @@ class JobTable:
     inputs: tuple[str, ...]
     options: Mapping[str, Any]
     drawing: Mapping[str, Any]  # plot_kind and the like
-    also_reads: tuple[tuple[str, str], ...]  # an option, and a file that it names
+    also_reads: tuple[tuple[str, str], ...]  # an option, `linked` or `study`; and a file that it names
     writes: tuple[tuple[str, Path], ...]  # output or plot, and its file
     definition: Mapping[str, Any]  # as written: all that decides what is published
     gates: Mapping[str, float | None]
@@ -51,10 +53,26 @@ class JobTable:
         return max(int(self.options.get("suppress", 0)), 0)
 
     @property
+    def locations(self) -> list[str]:
+        """All the paths and URLs that it reads."""
+        return [*self.inputs, *(path for _, path in self.also_reads)]
+
+    @property
+    def build_options(self) -> dict[str, Any]:
+        """Suppression withholds the accounting, which the gates need. So it comes after the table has been built."""
+        return {key: value for key, value in self.options.items() if key != "suppress"}
+
+    @property
+    def reading(self) -> str:
+        """The same for all the tables that can share an opened input."""
+        return repr([self.inputs, Given(self.options).among(READING, RESOURCES)])
+
+    @property
     def sql(self) -> list[str]:
         """All the SQL that the job's author wrote for it."""
-        values = [self.options.get(option.name) for option in self.command.flags if "SQL" in option.metavar]
-        return [sql for value in values for sql in as_list(value)]
+        names = [option.name for option in self.command.flags if "SQL" in option.metavar]
+        sections = [self.options, *(keys for key in _LINKED_TABLES for keys in self.options.get(key, {}).values())]
+        return [str(keys[name]) for keys in sections for name in names if name in keys]
 
 
 @dataclass(frozen=True)
@@ -68,7 +86,7 @@ class Job:
     @property
     def locations(self) -> list[str]:
         """Everything that may hold a password."""
-        texts = [each for table in self.tables for each in (*table.inputs, *table.options.values())]
+        texts = [each for table in self.tables for each in (*table.locations, *table.options.values())]
         return [self.store, *(each for each in texts if isinstance(each, str))]
 
     def with_gate(self, gate: str, limit: float) -> "Job":
@@ -81,7 +99,9 @@ def read_job(path: PathLike) -> Job:
     document = read_document(file)
     try:
         keys = known_keys(document, _JOB_KEYS, "the top level")
-        sources = {name: _source(name, each) for name, each in section(keys.get("sources", {}), "sources").items()}
+        sources = {
+            name: _source(name, each, file.parent) for name, each in section(keys.get("sources", {}), "sources").items()
+        }
         sections = section(keys.get("tables", {}), "tables")
         if not sections:
             raise SurvdbError('there are no tables. Add a [tables.NAME] with a source and command = "rates".')
@@ -93,16 +113,69 @@ def read_job(path: PathLike) -> Job:
     return job
 
 
-def _source(name: str, value: object) -> dict[str, Any]:
+def _source(name: str, value: object, folder: Path) -> dict[str, Any]:
+    """The keys of a source, over those of its study file if it has one. All paths are as seen from the job file."""
     place = f"[sources.{name}]"
-    keys = known_keys(value, {"path", *(each.name for command in all_analyses() for each in command.flags)}, place)
-    paths = keys.get("path")
-    if not paths:
-        raise SurvdbError(f'{place} needs path = "FILE": a file, glob, folder or database URL, or a list of them.')
-    keys["path"] = [text(each, f"{place}: path") for each in (paths if isinstance(paths, list) else [paths])]
+    keys = _source_keys(value, place)
+    if str(keys.get("path")).lower().endswith(".toml") and "study" not in keys:
+        keys["study"] = keys.pop("path")
+    if "study" in keys:
+        keys = _with_study(keys, place, folder)
+    if not keys.get("path"):
+        raise SurvdbError(
+            f'{place} needs path = "FILE": a file, glob, folder or database URL, or a list of them. '
+            'For linked registers it can have study = "FILE" instead.'
+        )
+    keys["path"] = _texts(keys["path"], f"{place}: path")
     if "-" in keys["path"]:
         raise SurvdbError(f"{place} cannot read standard input. Name a file.")
+    if any(each.lower().endswith(".toml") for each in keys["path"]):
+        raise SurvdbError(f'{place} has a study file among its paths. Name it alone, as study = "FILE".')
     return keys
+
+
+def _source_keys(value: object, place: str) -> dict[str, Any]:
+    known = {"path", "study", *_LINKS, *(option.name for option in TABLE_INPUT)}
+    if not known.issuperset(section(value, place)):
+        # Only now, since it loads every analysis.
+        known |= {option.name for command in all_analyses() for option in command.flags}
+    return known_keys(value, known, place)
+
+
+def _with_study(keys: Mapping[str, Any], place: str, folder: Path) -> dict[str, Any]:
+    from survdb.engine.linked.study_file import read_study
+
+    written = text(keys["study"], f"{place}: study")
+    study = _source_keys(read_study(output_path(written, folder), output_path(written, Path()).parent), written)
+    declared = {option.name: option for option in TABLE_INPUT}
+    theirs, ours = ({**each, **_options(each, declared, where)} for each, where in ((study, written), (keys, place)))
+    return _merged(theirs, ours)
+
+
+def _links(source: Mapping[str, Any], place: str, folder: Path) -> tuple[dict[str, Any], list[str]]:
+    """The source's linked tables and states, checked and with their files found; and all the files that they read."""
+    if not (links := {key: source[key] for key in _LINKS if key in source}):
+        return {}, []
+    from survdb.engine.linked.definitions import joined_tables, links_of, record_tables
+    from survdb.engine.linked.study_file import resolved, study_inputs
+
+    def located(keys: Any) -> Any:
+        table = dict(keys) if isinstance(keys, dict) else {"path": keys}
+        for key in table.keys() & {"path", "source"}:
+            paths = input_locations(_texts(table[key], f"{place}: {key}"), source, folder)
+            table[key] = list(paths) if isinstance(table[key], list) else paths[0]
+        return table
+
+    try:
+        joined_tables(links.get("join"), source["path"])
+        links_of(links, record_tables(links.get("records"), source["path"]))
+    except SurvdbError as error:
+        raise SurvdbError(f"{place}: {error}") from None
+    for key in links.keys() & _LINKED_TABLES:
+        links[key] = {name: located(keys) for name, keys in links[key].items()}
+    links = resolved({**links, "engine": source.get("engine")}, folder)
+    del links["engine"]
+    return links, study_inputs(links)
 
 
 def _table(name: str, value: object, sources: Mapping[str, Any], job: Mapping[str, Any], folder: Path) -> JobTable:
@@ -122,13 +195,18 @@ def _table(name: str, value: object, sources: Mapping[str, Any], job: Mapping[st
         keys.get("source", next(iter(sources)) if len(sources) == 1 else None), "source", sources, place
     )
     source = sources[source_name]
-    if unusable := sorted(source.keys() - declared.keys() - {"path"}):
+    if unusable := sorted(source.keys() - declared.keys() - {"path", "study", *_LINKS}):
         raise SurvdbError(
             f"{place} runs {command.name}, which has no option {unusable[0]!r}. "
             f"Move that key from [sources.{source_name}] to the tables that use it."
         )
     written = _merged(_options(source, declared, f"[sources.{source_name}]"), _options(keys, declared, place))
     options, also_reads = with_paths(written, declared, folder)
+    links, linked_files = _links(source, f"[sources.{source_name}]", folder)
+    also_reads += tuple(("linked", path) for path in linked_files)
+    if "study" in source:
+        also_reads += (("study", str(output_path(source["study"], folder))),)
+    options, written = options | links, written | {key: source[key] for key in links}
     own = {"comment": text(keys["comment"], f"{place}: comment")} if "comment" in keys else {}
     drawing = _options(keys, {option.name: option for option in PLOT if option.name != "plot"}, place)
     files = {key: _texts(keys[key], f"{place}: {key}") for key in _WRITTEN if key in keys}
@@ -170,8 +248,11 @@ def _merged(source: Mapping[str, Any], table: Mapping[str, Any]) -> dict[str, An
     merged = {**source, **table}
     if source.get("where") and "where" in table:
         merged["where"] = f"({source['where']}\n) AND ({table['where'] or 'true'}\n)"
-    if "define" in source and "define" in table:
-        merged["define"] = [*source["define"], *table["define"]]
+    for key in source.keys() & table.keys():
+        if key in ("define", "state"):
+            merged[key] = [*source[key], *table[key]]
+        elif key in ("states", *_LINKED_TABLES):
+            merged[key] = section(source[key], key) | section(table[key], key)
     return {key: value for key, value in merged.items() if value is not False and value != []}
 
 

@@ -10,7 +10,7 @@ from typing import Any
 from survdb.common.atomic import PathLike
 from survdb.database.scratch import remove_abandoned_folders
 from survdb.errors import SurvdbError, counted, warning
-from survdb.jobs.building import build_version, draft_files
+from survdb.jobs.building import build_versions, draft_files
 from survdb.jobs.disclosure import disclosure_warnings
 from survdb.jobs.fingerprints import Fingerprints
 from survdb.jobs.gates import GateError, Totals, check_gates, extract_gates
@@ -138,7 +138,7 @@ class _Runner:
                 pass
         for name in (task.table.name for task in tasks if not task.reason):
             self.log("unchanged", f"{name}: unchanged.", table=name)
-        built = {task.table.name: self._build(task) for task in stale}
+        built = self._build(stale)
         fingerprints.check_unchanged()
         versions = {name: version for name, (version, _) in built.items()}
         disclosures = disclosure_warnings(self.job, self.backend, contents, versions, removed)
@@ -162,15 +162,18 @@ class _Runner:
         summary = f"Run {self.run_id}: published {counted(len(built), 'table')}, {len(tasks) - len(built):,} unchanged."
         self.log("finished", summary, status=status, seconds=self._seconds())
 
-    def _build(self, task: Task) -> tuple[Version, Totals]:
-        name = task.table.name
-        version, totals = build_version(task)
-        summary = f"{name}: built {counted(len(version.table), 'row')} in {version.seconds:.2f} s ({task.reason})."
-        accounting = version.metadata.accounting
-        remarks = [*(accounting.lines() if accounting else []), *version.metadata.plain_notes]
-        details = {"reason": task.reason, "seconds": version.seconds, **version.totals, "notes": remarks}
-        self.log("built", summary, table=name, **details)
-        return version, totals
+    def _build(self, tasks: Sequence[Task]) -> dict[str, tuple[Version, Totals]]:
+        built = {}
+        with contextlib.closing(build_versions(tasks)) as versions:
+            for task, version, totals in versions:
+                name, accounting = version.name, version.metadata.accounting
+                rows = counted(len(version.table), "row")
+                remarks = [*(accounting.lines() if accounting else []), *version.metadata.plain_notes]
+                details = {"reason": task.reason, "seconds": version.seconds, **version.totals, "notes": remarks}
+                summary = f"{name}: built {rows} in {version.seconds:.2f} s ({task.reason})."
+                self.log("built", summary, table=name, **details)
+                built[name] = version, totals
+        return built
 
     def _judge(
         self, table: JobTable, built: tuple[Version, Totals] | None, contents: Contents, disclosure: str | None

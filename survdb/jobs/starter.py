@@ -13,9 +13,12 @@ from survdb.analyses.sources import Files
 from survdb.common.atomic import PathLike, check_target, replacing
 from survdb.common.names import find_column, match_column
 from survdb.common.options import Given
+from survdb.common.urls import is_url
+from survdb.engine.linked.study_file import study_file_among
+from survdb.engine.spells.clock import is_date
 from survdb.errors import SurvdbError
 from survdb.jobs.values import COUNT_COLUMNS, SOURCE, known_keys, option_value
-from survdb.store.location import is_url, masked
+from survdb.store.location import masked
 from survdb.store.opening import DEFAULT_JOB, DEFAULT_STORE
 
 # The usual names of each column, best first, in lower case and without separators.
@@ -25,6 +28,7 @@ _USUAL = {
     "exit": "exit dox exitdate dateofexit exitdat enddate end stop lastseen lastcontact endoffollowup",
     "event": "event dead died death status",
     "event_date": "eventdate deathdate dateofdeath dod dodth",
+    "death": "died death deathdate dateofdeath dod dodth",
     "sex": "sex gender",
 }
 _AGES = "0:85:5+"
@@ -68,43 +72,54 @@ def init_job(
     `options` name the extract's columns and say how to read it, as for `Cohort` or `read_counts`.
     """
     inputs = [os.fspath(each) for each in ([source] if isinstance(source, str | os.PathLike) else source)]
-    options = _checked(options)
-    check_target(output, (".toml",))
-    if os.path.lexists(output):
-        raise SurvdbError(f"{output} exists, and would be lost. Remove it, or name another file with -o.")
+    options = checked_options(options, "init_job")
+    check_new(output)
     if "-" in inputs:
         raise SurvdbError("A job cannot read standard input. Name a file.")
-    extract = Files(inputs, Given(options)).extract
-    with extract.db:
-        columns = list(extract.columns)
+    files, is_study = Files(inputs, Given(options)), study_file_among(inputs)
+    with files.extract.db:
+        columns = files.columns if is_study else list(files.extract.columns)
     counts = options.keys() & {option.name for option in COUNT_COLUMNS}
     for role in counts | (options.keys() & {"birth", "entry", "event_date", "id", "origin"}):
-        find_column(options[role], columns, f"--{role.replace('_', '-')}")
+        if not is_date(options[role]):
+            find_column(options[role], columns, f"--{role.replace('_', '-')}")
     folder = Path(output).absolute().parent
     if "rejects" in options:
-        options["rejects"] = _location(options["rejects"], folder, "")
-    paths = [_location(each, folder, "SOURCE_PASSWORD") for each in inputs]
+        options["rejects"] = relative_location(options["rejects"], folder)
+    paths = [relative_location(each, folder) for each in inputs]
     are_counts = bool(counts) or all(match_column(name, columns) for name in ("events", "person_years"))
-    roles, notes = ({}, []) if are_counts else _roles(columns, options)
-    keys = {"path": paths[0] if len(paths) == 1 else paths, **roles, **options}
-    ages = _AGES if keys.get("birth") else None
+    roles, notes = ({}, []) if are_counts or is_study else _roles(columns, options)
+    keys = {"study" if is_study else "path": paths[0] if len(paths) == 1 else paths, **roles, **options}
+    ages = _AGES if keys.get("birth") or files.given.get("birth") else None
     name, table_name = _names(Path(os.path.abspath(output)), store)
     text = _TEMPLATE.format(
         name=_toml(name),
         table_name=table_name,
         file=_toml(Path(output).name)[1:-1],
-        store=_toml(store if store == DEFAULT_STORE else _location(os.fspath(store), folder, "STORE_PASSWORD")),
-        columns=textwrap.fill(
-            _toml(", ".join(columns))[1:-1], 110, initial_indent="# Columns: ", subsequent_indent="# "
-        ),
-        source=_lines(keys, "COLUMN"),
-        table=_lines({"by": _usual("sex", columns)}, "COLUMN") + "\n" + _lines({"age": ages}, _AGES),
+        store=_toml(store if store == DEFAULT_STORE else relative_location(os.fspath(store), folder, "STORE_PASSWORD")),
+        columns=columns_comment(columns),
+        source=toml_lines(keys),
+        table=toml_lines({"by": usual_column("sex", columns)}) + "\n" + toml_lines({"age": ages}, _AGES),
     )
+    return [*notes, *write_new(output, text)]
+
+
+def check_new(output: PathLike) -> None:
+    check_target(output, (".toml",))
+    if os.path.lexists(output):
+        raise SurvdbError(f"{output} exists, and would be lost. Remove it, or name another file with -o.")
+
+
+def write_new(output: PathLike, text: str) -> list[str]:
+    """Returns a note if the file needs a password from the environment."""
     with replacing(output) as draft:
         draft.write_text(text, encoding="utf-8")
-    if "_PASSWORD}" in text:
-        notes.append("The password is not in the file: set the environment variable that stands in its place.")
-    return notes
+    note = "The password is not in the file: set the environment variable that stands in its place."
+    return [note] if "_PASSWORD}" in text else []
+
+
+def columns_comment(columns: Sequence[str]) -> str:
+    return textwrap.fill(_toml(", ".join(columns))[1:-1], 110, initial_indent="# Columns: ", subsequent_indent="# ")
 
 
 def _names(file: Path, store: PathLike) -> tuple[str, str]:
@@ -115,18 +130,18 @@ def _names(file: Path, store: PathLike) -> tuple[str, str]:
     return f"{label or 'job'}-{mark}", "rates" if is_usual and store == DEFAULT_STORE else f"rates_{label or mark}"
 
 
-def _checked(options: Mapping[str, Any]) -> dict[str, Any]:
+def checked_options(options: Mapping[str, Any], caller: str) -> dict[str, Any]:
     declared = {option.name: option for option in SOURCE}
     given = {key: os.fspath(each) if isinstance(each, os.PathLike) else each for key, each in options.items()}
-    keys = known_keys({key: each for key, each in given.items() if each is not None}, declared, "init_job")
+    keys = known_keys({key: each for key, each in given.items() if each is not None}, declared, caller)
     return {key: option_value(declared[key], each, key) for key, each in keys.items()}
 
 
 def _roles(columns: Sequence[str], given: Mapping[str, Any]) -> tuple[dict[str, str | None], list[str]]:
-    roles = {role: _usual(role, columns) for role in _PARTS if role not in given}
+    roles = {role: usual_column(role, columns) for role in _PARTS if role not in given}
     if "event_date" in given:
         roles.pop("event", None)
-    elif "event" in roles and not roles["event"] and (date := _usual("event_date", columns)):
+    elif "event" in roles and not roles["event"] and (date := usual_column("event_date", columns)):
         del roles["event"]
         roles["event_date"] = date
     notes = [
@@ -144,15 +159,15 @@ def _roles(columns: Sequence[str], given: Mapping[str, Any]) -> tuple[dict[str, 
     return roles, notes
 
 
-def _usual(role: str, columns: Sequence[str]) -> str | None:
+def usual_column(role: str, columns: Sequence[str]) -> str | None:
     plain = {re.sub(r"[\W_]", "", column.lower()): column for column in reversed(columns)}
     return next((plain[name] for name in _USUAL[role].split() if name in plain), None)
 
 
-def _location(given: str, folder: Path, password_variable: str) -> str:
+def relative_location(given: str, folder: Path, password_variable: str = "SOURCE_PASSWORD") -> str:
     """A path as seen from the job file, or a URL whose password comes from the environment."""
     if local := re.fullmatch(r"((?:sqlite|duckdb)[\w+]*:///)(.+)", given):
-        return local[1] + _location(local[2], folder, password_variable)
+        return local[1] + relative_location(local[2], folder, password_variable)
     if is_url(given):
         return masked(given).replace("***", f"${{{password_variable}}}")
     path = Path(os.path.abspath(os.path.expanduser(given)))
@@ -161,7 +176,7 @@ def _location(given: str, folder: Path, password_variable: str) -> str:
     return Path(os.path.relpath(path, folder)).as_posix()
 
 
-def _lines(keys: Mapping[str, Any], example: str) -> str:
+def toml_lines(keys: Mapping[str, Any], example: str = "COLUMN") -> str:
     return "\n".join(
         f'# {key} = "{example}"' if each is None else f"{key} = {_toml(each)}" for key, each in keys.items()
     )

@@ -11,8 +11,8 @@ from typing import Any
 
 from survdb.analyses.input_options import READING, SPELLS, input_options
 from survdb.common.options import Option
+from survdb.common.urls import is_url, with_variables
 from survdb.errors import SurvdbError, suggestion
-from survdb.store.location import is_url, with_variables
 
 # The options that `init` writes to a source. They are not in starter.py, which is slow to load.
 COUNT_COLUMNS = input_options("events", "person_years", "population", "age_column", "period_column", "followup_column")

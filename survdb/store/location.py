@@ -3,33 +3,14 @@
 import os
 import re
 from collections.abc import Iterable
-from urllib.parse import quote, unquote
+from urllib.parse import unquote
 
-from survdb.common.urls import unambiguous_url
+from survdb.common.urls import VARIABLE, is_url, unambiguous_url
 from survdb.errors import SurvdbError
 
-_URL = re.compile(r"[a-z][\w+.-]+://", re.IGNORECASE)
-_VARIABLE = re.compile(r"\$\{(\w+)\}")
 # Up to the last @, since a password that should have been escaped may hold one.
 _PASSWORD = re.compile(r"://[^:/\s]*:(.+)@")
 _PASSWORD_KEY = re.compile(r"(?:password|passwd|pwd|secret|token)(?:=|%3D)([^&]+)", re.IGNORECASE)
-
-
-def is_url(text: str) -> bool:
-    return _URL.match(text) is not None
-
-
-def with_variables(text: str) -> str:
-    """Fill in each ${NAME} from the environment. As the password of a URL, its value is escaped."""
-
-    def value(found: re.Match[str]) -> str:
-        if found[1] not in os.environ:
-            raise SurvdbError(f"The environment variable {found[1]} is not set. Set it where the job is started.")
-        before, after = text[: found.start()], text[found.end() :]
-        is_password = (before.endswith(":") and after.startswith("@")) or before.lower().endswith("password=")
-        return quote(os.environ[found[1]], safe="") if is_url(text) and is_password else os.environ[found[1]]
-
-    return _VARIABLE.sub(value, text)
 
 
 def masked(text: str) -> str:
@@ -50,7 +31,7 @@ def _with_options_escaped(url: str) -> str:
 
 
 def _starred(found: re.Match[str]) -> str:
-    if _VARIABLE.fullmatch(found[1]):
+    if VARIABLE.fullmatch(found[1]):
         return found[0]
     return f"{found.string[found.start() : found.start(1)]}***{found.string[found.end(1) : found.end()]}"
 

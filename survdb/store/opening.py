@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from survdb.common.atomic import PathLike
+from survdb.common.urls import is_url, with_variables
 from survdb.errors import SurvdbError
 from survdb.store.backend import Backend
-from survdb.store.location import file_of, is_url, masked, with_variables
+from survdb.store.location import file_of, masked
 
 DEFAULT_JOB = "survdb.toml"
 DEFAULT_STORE = "registry.duckdb"

@@ -6,7 +6,8 @@ import re
 import pytest
 
 from survdb import SurvdbError
-from survdb.store.location import masked, with_variables, without_passwords
+from survdb.common.urls import with_variables
+from survdb.store.location import masked, without_passwords
 from survdb.store.opening import open_backend
 from tests.store.registry import only_duckdb
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from survdb.common.atomic import PathLike
 from survdb.common.names import as_list, as_pairs
+from survdb.common.urls import with_variables
 from survdb.engine.linked.codes import CodeFile, code_entries, is_code_file
 from survdb.engine.linked.definitions import check_keys
 from survdb.errors import SurvdbError
@@ -47,6 +48,7 @@ def resolved(study: Mapping[str, Any], folder: PathLike) -> dict[str, Any]:
     def located(path: Any) -> Any:
         if isinstance(path, list | tuple):
             return [located(each) for each in path]
+        path = with_variables(path) if isinstance(path, str) else path
         if not isinstance(path, str | os.PathLike) or is_database_url(path):
             return path
         return str(Path(folder, Path(path).expanduser()))
