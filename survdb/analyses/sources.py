@@ -1,7 +1,7 @@
 """What an analysis runs on: individual records, a person-time table, or files that may hold either."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -19,7 +19,7 @@ from survdb.analyses.input_options import (
     input_options,
 )
 from survdb.analyses.options import USUAL_SCALES, Cells
-from survdb.common.metadata import Table
+from survdb.common.metadata import Table, TableMetadata
 from survdb.common.names import as_list, as_pairs, find_column, find_columns, match_column
 from survdb.common.options import Given, Option
 from survdb.engine.linked.each import tabulate_each
@@ -33,11 +33,16 @@ from survdb.errors import SurvdbError, listing
 from survdb.readers.extract import Extract
 from survdb.readers.formats.hmd import HMD_FORMAT
 
+Tabulator = Callable[..., tuple[Any, TableMetadata]]
+
 _SPELL_COLUMNS = ("birth", "age_at_entry", "entry", "exit", "event", "event_date", "event_code", "id", "origin")
 _DATED_CASES = input_options("birth", "event_date")
 
 
 class Source(ABC):
+    # Makes the person-time table of individual records. A job has one that shares the work among its tables.
+    tabulator: Tabulator = staticmethod(tabulate)
+
     @property
     @abstractmethod
     def columns(self) -> list[str]:
@@ -67,7 +72,7 @@ class Source(ABC):
             return whole
         cells = replace(cells, **changes)
         if not self.is_counts:
-            return tabulate_records(self.study, cells)
+            return tabulate_records(self.study, cells, self.tabulator)
         return self._sum_counts(_keeping(cells, keep) if cells.names_cells else cells)
 
     def as_it_is(self, cells: Cells) -> Table | None:
@@ -202,8 +207,8 @@ class Files(Source):
         return tabulate_count_files(self.extract, **reading, **_strata_and_bands(cells))
 
 
-def tabulate_records(study: Study, cells: Cells) -> Table:
-    table, metadata = (tabulate_each if registers_of(study).links.each else tabulate)(
+def tabulate_records(study: Study, cells: Cells, tabulator: Tabulator = tabulate) -> Table:
+    table, metadata = (tabulate_each if registers_of(study).links.each else tabulator)(
         study,
         choose_scales(study, cells.age, cells.period, cells.followup, cells.scale, cells.cohort_breaks),
         by=find_columns(cells.by, study.columns, "--by"),
