@@ -1,18 +1,19 @@
 """Cuts each spell into a piece for each cell, and streams the pieces to a file."""
 
-from collections.abc import Sequence
+import contextlib
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from survdb.common.atomic import PathLike, check_target
 from survdb.common.metadata import TableMetadata
-from survdb.database.connection import ROW_FORMATS
-from survdb.database.templates import quote, step
+from survdb.database.connection import ROW_FORMATS, Database
+from survdb.database.templates import literal, quote, step
 from survdb.engine.person_time.bands import pieces_sql
 from survdb.engine.person_time.scales import TimeScale
 from survdb.engine.person_time.tabulate import describe, fill_cells, prepare_grid
 from survdb.engine.spells.study import Study
-from survdb.errors import listing
+from survdb.errors import SurvdbError, listing
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -47,12 +48,13 @@ def split(
         "person_time/split_rows",
         **grid.placeholders,
         kept=kept,
-        pieces=pieces_sql(grid, spells, grid.axes),
+        pieces=pieces_sql(grid, "FROM staged.spells", grid.axes),
         ends=[{"name": end, "ticks": f"pieces.{end}"} for end in ("start", "stop")],
         dated=grid.spells.clock.dated,
         whole_days=grid.ticks_per_unit == 1,
     )
-    study.db.write(sql, output)
+    with _staged(study.db, spells):
+        study.db.write(sql, output)
     metadata = describe(grid, layout, accounting, year)
     note = f"The input's {listing(renamed)} got the suffix _input, since the output has columns of those names."
     totals = study.db.arrow(
@@ -61,3 +63,20 @@ def split(
         f"FROM ({step('person_time/totals', **grid.placeholders)})"
     )
     return totals, replace(metadata, edges={}, notes=metadata.notes + (note,) * bool(renamed))
+
+
+@contextlib.contextmanager
+def _staged(db: Database, spells: str) -> Iterator[None]:
+    """Keep the spells as the table `staged.spells`, on disk and in the smallest row groups that DuckDB allows.
+
+    To write in order, each thread holds all the pieces of a row group. Those of an ordinary one take gigabytes.
+    """
+    path = db.scratch / "staged.duckdb"
+    db.run(f"ATTACH {literal(path)} AS staged (ROW_GROUP_SIZE 2048)")
+    try:
+        db.store("staged.spells", spells)
+        yield
+    finally:
+        with contextlib.suppress(SurvdbError):
+            db.run("DETACH staged")
+        path.unlink(missing_ok=True)
