@@ -14,6 +14,7 @@ from survdb.errors import SurvdbError, advice, counted, listing, warning
 
 _WHOLE_NUMBERS = ("TINYINT", "SMALLINT", "INTEGER", "BIGINT", "UTINYINT", "USMALLINT", "UINTEGER")
 _WIDEST_BITMAP = 400_000_000
+_FEW_THREADS = 4
 _FIRST_ROWS = 5000
 _OVERLAP = Check("overlaps or repeats an earlier spell of the same id", "NOT (is_repeat OR begins_inside)")
 
@@ -63,14 +64,26 @@ def has_several_spells(spells: Spells) -> bool:
 
 def has_repeated_ids(spells: Spells, id_column: str) -> bool:
     """Whether some id may be in several rows. It is a cheap test that spares most inputs the search for overlaps."""
-    db, extract = spells.db, spells.study.extract
-    values = {"id": quote(id_column), "rows": spells.rows.sql, "local": extract.is_local, "bitmap": False}
-    if extract.is_local and db.types(spells.rows.sql)[id_column] in _WHOLE_NUMBERS:
-        lowest, highest = db.rows(step("spells/id_range", **values))[0]
+    db, extract, rows = spells.db, spells.study.extract, spells.rows.sql
+
+    def repeats(way: str, **values: str) -> list[tuple[bool]]:
+        ways = {each: each == way for each in ("rising", "bitmap", "sorted", "spark")}
+        extract.aggregate("repeats", step("spells/repeated_ids", id=quote(id_column), rows=rows, **ways, **values))
+        return db.rows("FROM repeats")
+
+    if not extract.is_local:
+        return bool(repeats("spark"))
+    # The quick ways may have to read the ids again, which in a text file costs more than they save.
+    if extract.facts.get("format") == "delimited text":
+        return bool(repeats("sorted"))
+    # Comparing each row with the one before it takes a single thread, so many threads are quicker at the other ways.
+    if db.value("SELECT current_setting('threads')") <= _FEW_THREADS and (found := repeats("rising")) != [(False,)]:
+        return bool(found)
+    if db.types(rows)[id_column] in _WHOLE_NUMBERS:
+        lowest, highest = db.rows(f"SELECT min({quote(id_column)}), max({quote(id_column)}) FROM ({rows})")[0]
         if lowest is not None and highest - lowest < _WIDEST_BITMAP:
-            values |= {"bitmap": True, "lowest": lowest, "highest": highest}
-    extract.aggregate("repeated_ids", step("spells/repeated_ids", **values))
-    return bool(db.value("FROM repeated_ids"))
+            return bool(repeats("bitmap", lowest=f"CAST({lowest} AS BIGINT)", highest=f"CAST({highest} AS BIGINT)"))
+    return bool(repeats("sorted"))
 
 
 def overlapping_sql(spells: str) -> str:

@@ -47,7 +47,7 @@ def define_study(
     start, end = plain_moment(start), plain_moment(end)
     if birth and age_at_entry:
         raise SurvdbError("Give --birth or --age-at-entry, not both.")
-    if event_code or (not entry and not exit and looks_like_history(columns_with(extract, definitions))):
+    if event_code or (not entry and not as_list(exit) and looks_like_history(columns_with(extract, definitions))):
         extract, definitions, event = _as_residences(
             extract, definitions, event, id=id, date=event_date, code=event_code, birth=birth
         )

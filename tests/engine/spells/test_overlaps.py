@@ -1,6 +1,7 @@
 import random
 from datetime import date, timedelta
 
+import duckdb
 import pyarrow as pa
 import pytest
 
@@ -83,12 +84,24 @@ def test_a_filler_in_a_column_called_id_is_refused_only_when_named(cli, text_fil
     assert "overlap" in cli("rates", path, "--id", "id").refusal
 
 
-@pytest.mark.parametrize("ids", [[-5, 9, -5], [1, 2**60, 1], ["a", "b", "a"], [1.5, 2, 1.5]])
+@pytest.mark.parametrize(
+    "ids", [[-5, 9, -5], [1, 2**60, 1], ["a", "b", "a"], ["b", "a", "b"], ["a", "b", "b"], [1.5, 2, 1.5], [3, None, 3]]
+)
 def test_repeats_are_found_among_ids_of_any_kind(ids):
     people = pa.table({"id": ids, "exit": [1, 1, 1], "event": [0, 0, 0]})
-    assert survdb.Cohort(people[:2]).person_time()["person_years"] == [2]
+    assert survdb.Cohort(people[:2], threads=2).person_time()["person_years"] == [2]
     with pytest.raises(survdb.SurvdbError, match="overlap"):
-        survdb.Cohort(people).person_time()
+        survdb.Cohort(people, threads=2).person_time()
+
+
+@pytest.mark.parametrize("order", ["k", "-k"])
+def test_one_repeat_is_found_among_many_text_ids(tmp_path, order):
+    """In rising order, the two rows lie on either side of the edge of a row group."""
+    ids = "printf('P%07d', k - CAST(k >= 122880 AS INTEGER))"
+    people = f"SELECT {ids} AS id, 1 AS exit, 0 AS event FROM range(300000) AS t(k) ORDER BY {order}"
+    duckdb.sql(people).write_parquet(str(tmp_path / "people.parquet"))
+    with pytest.raises(survdb.SurvdbError, match="1 row"):
+        survdb.Cohort(tmp_path / "people.parquet", threads=2).person_time()
 
 
 def test_the_window_makes_no_repeats_of_spells_that_touch(cli, text_file):

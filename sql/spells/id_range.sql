@@ -1,2 +1,0 @@
--- In: an input row. Out: one row, with the lowest and the highest id.
-SELECT min({id}), max({id}) FROM ({rows})
