@@ -11,8 +11,7 @@ from survdb.database.templates import step
 from survdb.engine.person_time.breaks import BreaksSpec, parse_breaks
 from survdb.engine.risk_sets.tally import nobody_left
 from survdb.engine.risk_sets.timeline import Timeline
-from survdb.engine.spells.accounting import account
-from survdb.engine.spells.overlaps import build_spells
+from survdb.engine.spells.build import account, build_spells
 from survdb.engine.spells.study import Study
 from survdb.errors import SurvdbError
 from survdb.tables.grouping import take

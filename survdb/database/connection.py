@@ -4,6 +4,7 @@ import contextlib
 import re
 import shutil
 import sys
+import threading
 import time
 import weakref
 from collections.abc import Iterator
@@ -12,7 +13,6 @@ from typing import TYPE_CHECKING, Any
 import duckdb
 
 from survdb.common.atomic import PathLike, check_target, replacing
-from survdb.database.progress import watching
 from survdb.database.scratch import ScratchFolder
 from survdb.database.templates import literal
 from survdb.errors import SurvdbError
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 OFFLINE = {"autoinstall_known_extensions": "false", "autoload_known_extensions": "false"}
 ROW_FORMATS = {".parquet": "FORMAT parquet", ".csv": "FORMAT csv, HEADER", ".json": "FORMAT json, ARRAY"}
 
+_SHOW_PROGRESS_AFTER_SECONDS = 1.0
 _MEMORY = re.compile(r"\d+(\.\d+)?\s*[KMGT]i?B", re.IGNORECASE)
 _QUOTED = re.compile(r"""'[^']*'|"[^"]*"|\b\d[\d.:-]{3,}""")
 
@@ -114,7 +115,7 @@ class Database:
 
     @contextlib.contextmanager
     def _running(self, sql: str) -> Iterator[None]:
-        with self.showing(sql), explained(), watching(self.connection) if self.progress else contextlib.nullcontext():
+        with self.showing(sql), explained(), _watching(self.connection) if self.progress else contextlib.nullcontext():
             yield
 
     @contextlib.contextmanager
@@ -167,3 +168,32 @@ def explained() -> Iterator[None]:
         if "interrupted" in str(error).lower():
             raise KeyboardInterrupt from None
         raise
+
+
+@contextlib.contextmanager
+def _watching(connection: duckdb.DuckDBPyConnection) -> Iterator[None]:
+    """Show a progress bar on standard error, if the query takes long enough to need one."""
+    # DuckDB measures progress only while its own bar is on, and that one prints to standard output.
+    connection.execute("SET enable_progress_bar = true; SET enable_progress_bar_print = false")
+    finished = threading.Event()
+    painter = threading.Thread(target=_paint, args=(connection, finished), daemon=True)
+    painter.start()
+    try:
+        yield
+    finally:
+        finished.set()
+        painter.join()
+
+
+def _paint(connection: duckdb.DuckDBPyConnection, finished: threading.Event) -> None:
+    if finished.wait(_SHOW_PROGRESS_AFTER_SECONDS):
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task("Working", total=None)
+        while not finished.wait(0.1):
+            percent = connection.query_progress()
+            if percent > 0:
+                bar.update(task, total=100, completed=percent)

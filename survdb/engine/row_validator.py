@@ -1,7 +1,7 @@
 """Finds the rows that fail their checks, and stops the run or accounts for them. Every kind of input uses it."""
 
 import enum
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -10,8 +10,6 @@ from survdb.common.metadata import Accounting
 from survdb.database.templates import literal, quote, step
 from survdb.errors import SurvdbError, advice, counted, listing, warning
 from survdb.readers.extract import Extract, Rows
-
-DROP_ADVICE = "Mend them, or go on without them with --on-invalid drop."
 
 # Leaving out more than this share of the rows, or of what they hold, may bias a result.
 _LARGE_SHARE = 0.05
@@ -113,10 +111,9 @@ class RowValidator:
         reasons = listing(check.reason for check in self.impossible)
         raise SurvdbError("\n".join([*lines, *remarks]), summary=f"Some rows cannot be used: {reasons}.")
 
-    def failures(self, counts: Iterable[tuple[int, int]] | None = None) -> list[Failure]:
+    def failures(self) -> list[Failure]:
         """Each check that some rows fail, with the first of them, which costs a scan for each."""
-        failed = self._failed if counts is None else {self.checks[index]: rows for index, rows in sorted(counts)}
-        return [Failure(check, rows, self._first(check)) for check, rows in failed.items()]
+        return [Failure(check, rows, self._first(check)) for check, rows in self._failed.items()]
 
     def write_rejects(self, path: PathLike, columns: Sequence[str]) -> None:
         self.extract.require_local("--rejects")
@@ -160,9 +157,3 @@ class RowValidator:
     def _step(self, name: str, **values: object) -> str:
         checks = [{"index": index, "sql": check.passes} for index, check in enumerate(self.checks)]
         return step(f"rows/{name}", records=self.records, checks=checks, **values)
-
-
-def accounting_of(used: int, failures: Sequence[Failure]) -> Accounting:
-    dropped = {each.check.reason: each.rows for each in failures if not each.is_asked_for}
-    excluded = {each.check.reason: each.rows for each in failures if each.is_asked_for}
-    return Accounting(used + sum(each.rows for each in failures), used, dropped, excluded)

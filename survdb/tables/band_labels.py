@@ -11,7 +11,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
 from survdb.engine.person_time import dates
-from survdb.engine.spells.checks import OLDEST_AGE
+from survdb.engine.spells.rules import OLDEST_AGE
 from survdb.tables.bands import CALENDAR_SCALES, Band, NoBand
 from survdb.tables.label_words import may_be_total
 

@@ -14,9 +14,9 @@ from survdb.analyses.sources import Files
 from survdb.common.names import match_column
 from survdb.database.templates import literal, quote, step
 from survdb.engine.linked.follow_up import registers_of
-from survdb.engine.row_validator import Failure
-from survdb.engine.spells.checks import UNKNOWN_EVENT, Check
-from survdb.engine.spells.overlaps import has_repeated_ids, overlapping_sql
+from survdb.engine.row_validator import Check, Failure
+from survdb.engine.spells.overlaps import has_repeated_ids
+from survdb.engine.spells.rules import UNKNOWN_EVENT
 from survdb.engine.spells.spells import Spells, raw_spells
 from survdb.engine.spells.study import Study
 from survdb.readers.extract import Extract, Rows
@@ -43,9 +43,9 @@ def check(study: Study) -> CheckReport:
         )
     else:
         spells = raw_spells(study, keep=study.columns)
-    failures = spells.sieve.failures()
+    failures = spells.validator.failures()
     if study.rejects:
-        spells.sieve.write_rejects(study.rejects, study.columns)
+        spells.validator.write_rejects(study.rejects, study.columns)
     impossible = [each for each in failures if not each.is_asked_for]
     rows_read, columns = _columns(study.extract, spells.rows, study.columns, _roles(study))
     usable, events, doubts = _doubts(spells)
@@ -132,7 +132,7 @@ def _plain(time: Any) -> str | float | None:
 
 
 def _event_codes(spells: Spells) -> list[dict[str, Any]]:
-    sql = step("check/event_codes", records=spells.records, where=spells.study.where, most=_MOST_CODES + 1)
+    sql = step("spells/event_codes", records=spells.records, where=spells.study.where, most=_MOST_CODES + 1)
     codes = [{"code": code, "is_event": flag, "rows": rows} for code, flag, rows in spells.db.rows(sql)]
     # So many values are no codes, and may identify people.
     return codes if len(codes) <= _MOST_CODES else []
@@ -140,20 +140,20 @@ def _event_codes(spells: Spells) -> list[dict[str, Any]]:
 
 def _doubts(spells: Spells) -> tuple[int, int, list[Failure]]:
     """The numbers of spells and of events, and the doubts that some spells raise. Here `passes` raises one."""
-    study, clock, sql = spells.study, spells.clock, spells.sql
+    study, clock = spells.study, spells.clock
     doubts = []
     if study.id:
         doubts.append(Check("missing id", "id IS NULL", advice="Overlaps of these spells cannot be seen."))
-    if study.id and has_repeated_ids(spells, study.id):
-        sql = step("check/histories", overlapping=overlapping_sql(sql), birth=study.birth)
-        advice = "Other commands need --overlaps merge or --overlaps keep."
+    has_histories = study.id and has_repeated_ids(spells, study.id)
+    if has_histories:
+        advice = "Other commands need --overlaps, which can be merge, first-event or keep."
         doubts += [
             Check("duplicate spell of an id", "is_repeat", advice=advice),
             Check("overlaps an earlier spell of its id", "begins_inside AND NOT is_repeat", advice=advice),
             Check(
                 "time after an event of its id",
                 "id IS NOT NULL AND exit > first_event",
-                advice="That is wrong if the event is a death, but it counts in every table.",
+                advice="That is wrong if the event is a death, but it counts unless --overlaps is first-event.",
             ),
         ]
         if study.birth:
@@ -167,9 +167,10 @@ def _doubts(spells: Spells) -> tuple[int, int, list[Failure]]:
         advice = "If it is a placeholder, give the end of follow-up with --end."
         doubts.append(Check("exit in the future", f"exit > {today}", advice=advice))
     doubts.append(Check("exit on entry", "exit = entry", advice="Its event counts, with no time."))
-    usable, events, *figures = study.db.rows(
-        step("check/doubts", spells=sql, doubts=[{"sql": each.passes} for each in doubts])
-    )[0]
+    overlapping = step("spells/overlapping", spells=spells.sql, same_person="id")
+    people = {"histories": has_histories, "overlapping": overlapping, "birth": study.birth}
+    sql = step("check/doubts", **people, spells=spells.sql, doubts=[{"sql": each.passes} for each in doubts])
+    usable, events, *figures = study.db.rows(sql)[0]
     found = zip(doubts, figures[::2], figures[1::2], strict=True)
     return usable, events, [Failure(doubt, rows, tuple(first)) for doubt, rows, first in found if rows]
 

@@ -7,8 +7,7 @@ from typing import Any
 
 from survdb.common.atomic import PathLike, check_target, replacing
 from survdb.common.metadata import people_lines, record_line
-from survdb.engine.row_validator import Failure
-from survdb.engine.spells.checks import Check
+from survdb.engine.row_validator import Check, Failure
 from survdb.errors import counted, listing
 
 REPORT_FORMATS = (".json", ".txt")

@@ -13,8 +13,7 @@ from survdb.common.metadata import TableMetadata
 from survdb.engine.person_time.breaks import only_time
 from survdb.engine.risk_sets.tally import each_group, nobody_left, tally
 from survdb.engine.risk_sets.timeline import TIE_TICKS, Timeline, TimesSpec, find_origins
-from survdb.engine.spells.accounting import account
-from survdb.engine.spells.overlaps import build_spells
+from survdb.engine.spells.build import account, build_spells
 from survdb.engine.spells.study import Study
 from survdb.errors import SurvdbError, counted
 from survdb.estimators.risk_sets import RiskSets, Spans, risk_sets

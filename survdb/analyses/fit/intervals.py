@@ -16,8 +16,9 @@ from survdb.common.names import Pairs, find_columns, match_column
 from survdb.database.templates import quote, step
 from survdb.engine.opening import InputOptions
 from survdb.engine.person_time.breaks import parse_breaks
-from survdb.engine.spells.checks import OLDEST_AGE, Check, Outcome
+from survdb.engine.row_validator import Check, Outcome
 from survdb.engine.spells.clock import UNITS_PER_YEAR, Clock
+from survdb.engine.spells.rules import OLDEST_AGE
 from survdb.errors import SurvdbError, counted, one_of
 from survdb.estimators.rate_model import Observations
 from survdb.tables.grouping import group_rows

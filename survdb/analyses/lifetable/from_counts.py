@@ -15,7 +15,7 @@ from survdb.common.names import Pairs, find_columns, match_column
 from survdb.database.templates import step
 from survdb.engine.opening import InputOptions
 from survdb.engine.person_time.breaks import BreaksSpec, parse_breaks
-from survdb.engine.spells.checks import Check
+from survdb.engine.row_validator import Check
 from survdb.errors import SurvdbError
 from survdb.estimators.actuarial import effective_at_risk
 from survdb.estimators.rate_model import Mask

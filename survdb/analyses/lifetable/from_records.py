@@ -11,7 +11,7 @@ from survdb.common.names import find_columns
 from survdb.engine.person_time.scales import choose_scales
 from survdb.engine.person_time.tabulate import prepare_grid, tabulate_grid
 from survdb.engine.risk_sets.life_table_counts import count_apparent_cuts, count_moves
-from survdb.engine.spells.checks import OLDEST_AGE
+from survdb.engine.spells.rules import OLDEST_AGE
 from survdb.engine.spells.study import Study
 from survdb.errors import SurvdbError, advice, counted, warning
 from survdb.estimators.actuarial import effective_at_risk

@@ -14,8 +14,7 @@ from survdb.engine.person_time.breaks import BreaksSpec
 from survdb.engine.person_time.scales import check_size, choose_scales, lay_grid
 from survdb.engine.risk_sets import pohar_perme as weights
 from survdb.engine.risk_sets.tally import each_group, nobody_left
-from survdb.engine.spells.accounting import account
-from survdb.engine.spells.overlaps import build_spells
+from survdb.engine.spells.build import account, build_spells
 from survdb.engine.spells.study import Study
 from survdb.errors import warning
 from survdb.tables.blocks import no_events_note, study_options

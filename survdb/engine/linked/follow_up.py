@@ -14,9 +14,9 @@ from survdb.engine.linked.batches import BATCH_ROWS, Batches, read_folder
 from survdb.engine.linked.definitions import Links, State, known_records, links_of
 from survdb.engine.linked.records import Records, Register, clock_values
 from survdb.engine.linked.tables import LinkedPeople, OpenTable
-from survdb.engine.spells.accounting import account
+from survdb.engine.spells.build import account, build_spells
 from survdb.engine.spells.clock import FINE_TICKS_PER_YEAR, Window
-from survdb.engine.spells.overlaps import build_spells, has_repeated_ids
+from survdb.engine.spells.overlaps import has_repeated_ids
 from survdb.engine.spells.spells import Settled, Spells
 from survdb.engine.spells.study import Study
 from survdb.errors import SurvdbError, advice, counted

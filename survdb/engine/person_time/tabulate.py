@@ -10,9 +10,8 @@ from survdb.common.names import name_taken
 from survdb.database.templates import step
 from survdb.engine.person_time.plans import make_cells
 from survdb.engine.person_time.scales import Grid, TimeScale, check_size, lay_grid
-from survdb.engine.spells.accounting import account, count_rows
+from survdb.engine.spells.build import account, build_spells, count_rows
 from survdb.engine.spells.events import unmatched_note
-from survdb.engine.spells.overlaps import build_spells
 from survdb.engine.spells.study import Study
 from survdb.errors import SurvdbError, one_of
 

@@ -1,59 +1,16 @@
-"""Builds the spells that every estimate starts from, and refuses or merges those of one --id that overlap."""
+"""Finds spells of one --id that overlap, and refuses or merges them."""
 
-from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 
-from survdb.common.metadata import Setting
 from survdb.database.templates import quote, step
 from survdb.engine.row_validator import Check, Failure
-from survdb.engine.spells.accounting import enforce_rules
-from survdb.engine.spells.immortal_time import immortal_time_warnings
-from survdb.engine.spells.spells import Spells, raw_spells
-from survdb.engine.spells.study import Study
+from survdb.engine.spells.spells import Spells
 from survdb.errors import SurvdbError, advice, counted, listing, warning
 
 _WHOLE_NUMBERS = ("TINYINT", "SMALLINT", "INTEGER", "BIGINT", "UTINYINT", "USMALLINT", "UINTEGER")
 _WIDEST_BITMAP = 400_000_000
 _FEW_THREADS = 4
-_FIRST_ROWS = 5000
 _OVERLAP = Check("overlaps or repeats an earlier spell of the same id", "NOT (is_repeat OR begins_inside)")
-
-
-def build_spells(
-    study: Study,
-    *,
-    by: Sequence[str] = (),
-    origins: Sequence[str | None] = (),
-    cause: str | None = None,
-    keep: Sequence[str] = (),
-    may_be_empty: Collection[str] = (),
-    closed: str | None = None,
-    year: str = "365.25",
-) -> Spells:
-    """The study's spells, with the strata `by`, a `cause` and the columns to `keep`.
-
-    `origins` are the columns at which clocks start; None is the entry before the window cuts it. Those among them
-    that `may_be_empty` make no row impossible. Person-time gives the side on which its bands are `closed`, which
-    settles the edges of the study window; curves give none. `year` is how an age at entry is counted back.
-    """
-    build: Callable[..., Spells] = study.links.spells if study.links else raw_spells
-    spells = build(
-        study, by=by, origins=origins, cause=cause, keep=keep, may_be_empty=may_be_empty, closed=closed, year=year
-    )
-    if spells.settled:
-        return spells
-    spells = _noting(spells, *immortal_time_warnings(spells))
-    if study.on_invalid == "drop":
-        spells = _noting(spells, *enforce_rules(spells))
-    has_own_clock = None in origins
-    warnings = _split_warnings(study, has_own_clock)
-    if not study.id or study.overlaps == "keep":
-        return _noting(spells, *(warnings or _continued_warnings(spells, has_own_clock)))
-    if has_repeated_ids(spells, study.id):
-        spells = _merged(spells) if study.merges else _without_overlaps(spells)
-    if spells.repeats_ids and has_own_clock:
-        warnings.append(_restart_warning(study, study.id))
-    return _noting(spells, *warnings)
 
 
 def has_several_spells(spells: Spells) -> bool:
@@ -86,15 +43,8 @@ def has_repeated_ids(spells: Spells, id_column: str) -> bool:
     return bool(repeats("sorted"))
 
 
-def overlapping_sql(spells: str) -> str:
-    return step("spells/overlapping", spells=spells, same_person="id")
-
-
-def _noting(spells: Spells, *notes: str) -> Spells:
-    return replace(spells, notes=(*spells.notes, *notes))
-
-
-def _without_overlaps(spells: Spells) -> Spells:
+def without_overlaps(spells: Spells) -> Spells:
+    """The spells as they are, if none overlap. Some of their ids are known to repeat."""
     study = spells.study
     spells = replace(spells, repeats_ids=True)
     if not (failure := _first_overlaps(spells, "id")):
@@ -106,7 +56,7 @@ def _without_overlaps(spells: Spells) -> Spells:
             f"Spells with one {study.id!r} overlap in {counted(failure.rows, 'row')} ({failure.places}), but their "
             "births differ, so they count as different people. If they are, say so:" + advice("--overlaps", "keep")
         )
-        return _noting(spells, warning(text))
+        return spells.noting(warning(text))
     unasked = "" if study.id_is_named else " (the column was chosen for its name, and people may share a value)"
     raise SurvdbError(
         f"Spells of one {study.id!r} overlap, so some time would count twice.\n  {failure}\n"
@@ -125,7 +75,7 @@ def _first_overlaps(spells: Spells, person: str) -> Failure | None:
     return Failure(_OVERLAP, found[0][2], tuple((file, row) for file, row, _ in found if row)) if found else None
 
 
-def _merged(spells: Spells) -> Spells:
+def merged_spells(spells: Spells) -> Spells:
     """Spells are merged before the study window cuts them, so that a first event before the window is seen."""
     study, chains = spells.study, {"spells": spells.to_merge, "same_person": "id"}
     fixed = [*spells.stratum_columns, *([{"name": "birth"}] if study.birth else [])]
@@ -155,51 +105,4 @@ def _merged(spells: Spells) -> Spells:
     if after_events:
         text = f"Merged spells go on after {counted(after_events, 'event')}. For first events only, give instead:"
         notes.append(warning(text + advice("--overlaps", "first-event")))
-    return _noting(replace(spells, sql=sql, merged_rows=int(before - after), repeats_ids=further > 0), *notes)
-
-
-def _restart_warning(study: Study, id_column: str) -> str:
-    text = f"Some rows share their {id_column!r}, and follow-up time starts again at each spell's entry."
-    if not study.entry or study.entry in study.fixed_dates:
-        return Setting(warning(text))
-    first = f"first_entry=min({quote(study.entry)}) OVER (PARTITION BY {quote(id_column)})"
-    running = advice("--define", first, "--origin", "first_entry")
-    meant = advice("--origin", study.entry)
-    return Setting(warning(f"{text} To let it run on from each person's first entry:{running}\nIf it is meant:{meant}"))
-
-
-def _continued_warnings(spells: Spells, has_own_clock: bool) -> list[str]:
-    """Without an id, the only sign of a person with several spells is a row that starts where the one above ended."""
-    study = spells.study
-    if not has_own_clock or not study.entry or study.entry in study.fixed_dates or not study.extract.is_local:
-        return []
-    birth = "birth" if study.birth and not study.birth_is_age else "0"
-    sql = step("spells/continued", spells=spells.sql, birth=birth, most=_FIRST_ROWS)
-    rows, continued, by_chance = spells.db.rows(sql)[0]
-    if continued < max(2, rows / 20, 3 * by_chance):
-        return []
-    text = (
-        "Many rows start where the row above them ended, as one person's spells do, but follow-up time starts again "
-        "at each entry. If it should run on, name the column of its start with --origin. If it should not:"
-    )
-    return [Setting(warning(text + advice("--origin", study.entry)))]
-
-
-def _split_warnings(study: Study, has_own_clock: bool) -> list[str]:
-    """The rows of `split` carry the whole spell's columns beside their own, and no id need show that they repeat."""
-    are_pieces = study.entry == "start" and "stop" in study.exits
-    counts_once = study.event == "events" if are_pieces else study.merges
-    if not is_split_output(study.extract.columns) or counts_once:
-        return []
-    origin = ["--origin", study.entry] if has_own_clock and study.entry not in (None, "start") else []
-    text = (
-        "The input looks like the rows of `survdb split`, which repeat a spell's own times and event on each of its "
-        "pieces, so they may have counted several times. Start from the spells that were split, or read the pieces:"
-    )
-    return [Setting(warning(text + advice("--entry", "start", "--exit", "stop", "--event", "events", *origin)))]
-
-
-def is_split_output(columns: Sequence[str]) -> bool:
-    """Whether a table has the four columns with which the rows of `split` end, in their order."""
-    own = ("start", "stop", "events", "person_years")
-    return any(tuple(columns[k : k + len(own)]) == own for k in range(len(columns)))
+    return replace(spells, sql=sql, merged_rows=int(before - after), repeats_ids=further > 0).noting(*notes)

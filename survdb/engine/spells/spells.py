@@ -8,11 +8,11 @@ from survdb.database.connection import Database
 from survdb.database.templates import literal, quote, step
 from survdb.engine.bands import band_sql
 from survdb.engine.row_validator import RowValidator
-from survdb.engine.spells.checks import OLDEST_AGE, with_rules
 from survdb.engine.spells.clock import Clock, Window
 from survdb.engine.spells.events import choice_notes, flag_sql, partial_date_notes
-from survdb.engine.spells.numeric_times import age_notes, check_numeric_times, clock_for
+from survdb.engine.spells.rules import OLDEST_AGE, with_rules
 from survdb.engine.spells.study import Study, read_defined
+from survdb.engine.spells.time_checks import age_notes, check_numeric_times, clock_for
 from survdb.readers.column_types import kind_of
 from survdb.readers.extract import Rows
 from survdb.readers.value_labels import labelled_sql
@@ -32,7 +32,7 @@ class Spells:
 
     `sql` has a row for each spell: stratum_1.., cause, id, birth, entry, exit, the origins, event (0 or 1)
     and kept_1... Times are dates or ticks, as `clock` says. Impossible rows are not in it, so whoever
-    counts its rows must hand the count to `accounting.account`, which stops the run or reports them.
+    counts its rows must hand the count to `build.account`, which stops the run or reports them.
     """
 
     study: Study
@@ -63,13 +63,12 @@ class Spells:
         return self.validator.records
 
     @property
-    def sieve(self) -> RowValidator:
-        return self.validator
-
-    @property
     def stratum_columns(self) -> list[dict[str, str]]:
         """For the `{strata.name}` and `{strata.label}` placeholders of a step."""
         return [{"name": f"stratum_{k}", "label": quote(name)} for k, name in enumerate(self.strata, 1)]
+
+    def noting(self, *notes: str) -> "Spells":
+        return replace(self, notes=(*self.notes, *notes))
 
 
 def raw_spells(
@@ -83,7 +82,7 @@ def raw_spells(
     closed: str | None = None,
     year: str = "365.25",
 ) -> Spells:
-    """Spells whose overlaps nobody has looked at yet. The arguments are those of `overlaps.build_spells`."""
+    """Spells whose overlaps nobody has looked at yet. The arguments are those of `build.build_spells`."""
     study, rows, types, times = _read(study, origins, [*by, *keep], cause)
     clock = clock_for(study, {name: types[name] for name in times})
     window = Window.of(study.start, study.end, clock, closed)

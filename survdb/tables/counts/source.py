@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from survdb.common.names import match_column
-from survdb.engine.spells.overlaps import is_split_output
+from survdb.engine.spells.pitfalls import is_split_output
 from survdb.readers.extract import Extract
 from survdb.tables.band_columns import BandColumns, find_band_columns
 from survdb.tables.bands import USUAL_SCALES

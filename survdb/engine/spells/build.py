@@ -1,12 +1,15 @@
-"""Says what became of every input row, and stops the run on impossible ones."""
+"""What every estimate calls: `build_spells` before it reads the people, and `account` afterwards."""
 
 import shlex
+from collections.abc import Callable, Collection, Sequence
 
 from survdb.common.metadata import Accounting
 from survdb.database.templates import step
 from survdb.engine.row_validator import Outcome
-from survdb.engine.spells.checks import UNKNOWN_EVENT
-from survdb.engine.spells.spells import Spells
+from survdb.engine.spells.overlaps import has_repeated_ids, merged_spells, without_overlaps
+from survdb.engine.spells.pitfalls import immortal_time_warnings, piece_warnings
+from survdb.engine.spells.rules import UNKNOWN_EVENT
+from survdb.engine.spells.spells import Spells, raw_spells
 from survdb.engine.spells.study import Study
 from survdb.errors import SurvdbError, listing
 
@@ -16,6 +19,37 @@ _CHANGED = (
     "The input gave different rows when it was read again. Wait until it has been written, "
     "and keep random() and the like out of --where and --define."
 )
+
+
+def build_spells(
+    study: Study,
+    *,
+    by: Sequence[str] = (),
+    origins: Sequence[str | None] = (),
+    cause: str | None = None,
+    keep: Sequence[str] = (),
+    may_be_empty: Collection[str] = (),
+    closed: str | None = None,
+    year: str = "365.25",
+) -> Spells:
+    """The study's spells, with the strata `by`, a `cause` and the columns to `keep`.
+
+    `origins` are the columns at which clocks start; None is the entry before the window cuts it. Those among them
+    that `may_be_empty` make no row impossible. Person-time gives the side on which its bands are `closed`, which
+    settles the edges of the study window; curves give none. `year` is how an age at entry is counted back.
+    """
+    build: Callable[..., Spells] = study.links.spells if study.links else raw_spells
+    spells = build(
+        study, by=by, origins=origins, cause=cause, keep=keep, may_be_empty=may_be_empty, closed=closed, year=year
+    )
+    if spells.settled:
+        return spells
+    spells = spells.noting(*immortal_time_warnings(spells))
+    if study.on_invalid == "drop":
+        spells = spells.noting(*_enforce_rules(spells))
+    if study.id and study.overlaps != "keep" and has_repeated_ids(spells, study.id):
+        spells = merged_spells(spells) if study.merges else without_overlaps(spells)
+    return spells.noting(*piece_warnings(spells, has_own_clock=None in origins))
 
 
 def count_rows(spells: Spells) -> int:
@@ -41,14 +75,14 @@ def account(spells: Spells, spell_count: int, rows_read: int | None = None) -> A
     if used == rows_read and not study.rejects:
         return Accounting(rows_read, used)
     if study.on_invalid == "stop":
-        enforce_rules(spells)
+        _enforce_rules(spells)
     accounting = spells.validator.accounting
     if (accounting.rows_read, accounting.rows_used) != (rows_read, used):
         raise SurvdbError(_CHANGED)
     return accounting
 
 
-def enforce_rules(spells: Spells) -> list[str]:
+def _enforce_rules(spells: Spells) -> list[str]:
     """Write --rejects, then stop on impossible rows, or return the warnings that dropping them calls for."""
     study, validator = spells.study, spells.validator
     if study.rejects:

@@ -8,8 +8,8 @@ from collections.abc import Mapping, Sequence
 from survdb.common.metadata import Setting
 from survdb.database.templates import quote, step
 from survdb.engine.person_time import dates
-from survdb.engine.spells.checks import OLDEST_AGE
 from survdb.engine.spells.clock import Clock, is_date
+from survdb.engine.spells.rules import OLDEST_AGE
 from survdb.engine.spells.study import Study
 from survdb.errors import SurvdbError, advice, listing, suggestion, warning
 from survdb.readers.column_types import kind_of
