@@ -139,10 +139,11 @@ def _dispose(connection: duckdb.DuckDBPyConnection, folder: ScratchFolder) -> No
 def _print_file(path: PathLike) -> None:
     """A file or a pipe gets the UTF-8 as it is, whatever the system's code page. A notebook takes only text."""
     sys.stdout.flush()
-    with open(path, encoding="utf-8", newline="") as text:
-        if hasattr(sys.stdout, "buffer"):
-            shutil.copyfileobj(text.buffer, sys.stdout.buffer)
-        else:
+    if hasattr(sys.stdout, "buffer"):
+        with open(path, "rb") as data:
+            shutil.copyfileobj(data, sys.stdout.buffer)
+    else:
+        with open(path, encoding="utf-8", newline="") as text:
             shutil.copyfileobj(text, sys.stdout)
     sys.stdout.flush()
 

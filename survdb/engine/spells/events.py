@@ -86,7 +86,7 @@ def _cause_notes(study: Study, rows: Rows, cause: str) -> list[str]:
         fix = "If some values mean none, name those that mean an event with --event."
         return [Setting(f"{text}." if empty else warning(f"{text}, so nobody is censored. {fix}"))]
     censored = advice("--define", f"{cause}=nullif({quote(cause)}, {literal(zero)})")
-    fix = f"If {zero} means no event, make it empty:{censored}\nIf it is a cause, name the events with --event."
+    fix = f"If {zero} is a cause, name the events with --event. If it means no event, make it empty:{censored}"
     if not empty:
         raise SurvdbError(f"{text}, so nobody would be censored. {fix}", summary=f"{cause!r} may be a status.")
     return [Setting(warning(f"{text}, and so does {zero}. {fix}"))]

@@ -88,7 +88,9 @@ def _restart_warning(entry: str, id_column: str) -> str:
     first = f"first_entry=min({quote(entry)}) OVER (PARTITION BY {quote(id_column)})"
     running = advice("--define", first, "--origin", "first_entry")
     meant = advice("--origin", entry)
-    return Setting(warning(f"{text} To let it run on from each person's first entry:{running}\nIf it is meant:{meant}"))
+    return Setting(
+        warning(f"{text} To let it run on from each person's first entry:{running}\n  If it is meant:{meant}")
+    )
 
 
 def _continued_warnings(spells: Spells) -> list[str]:

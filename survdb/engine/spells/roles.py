@@ -3,7 +3,7 @@
 import datetime
 import re
 from collections.abc import Mapping, Sequence
-from typing import Unpack, cast
+from typing import Unpack
 
 from survdb.common.atomic import PathLike
 from survdb.common.names import Names, Pairs, as_list, as_pairs, find_column, find_columns, match_column
@@ -45,9 +45,10 @@ def define_study(
     definitions = as_pairs(define, "--define", 'NAME=SQL, such as "old=age >= 65"')
     definitions = {name: str(sql) if isinstance(sql, int | float) else sql for name, sql in definitions.items()}
     start, end = plain_moment(start), plain_moment(end)
+    named_exits = None if exit is None else as_list(plain_moment(exit))
     if birth and age_at_entry:
         raise SurvdbError("Give --birth or --age-at-entry, not both.")
-    if event_code or (not entry and not as_list(exit) and looks_like_history(columns_with(extract, definitions))):
+    if event_code or (not entry and not named_exits and looks_like_history(columns_with(extract, definitions))):
         extract, definitions, event = _as_residences(
             extract, definitions, event, id=id, date=event_date, code=event_code, birth=birth
         )
@@ -70,7 +71,7 @@ def define_study(
         name = None if given is None else str(plain_moment(given))
         return name if name and is_fixed(name, role) else column(role, name)
 
-    named_exits = as_list(match_column("exit", columns) if exit is None else cast(Names, plain_moment(exit)))
+    named_exits = as_list(match_column("exit", columns)) if named_exits is None else named_exits
     exits = find_columns([name for name in named_exits if not is_fixed(name, "exit")], columns, "--exit")
     exits += fixed_dates
     if not exits and not (event_date and end is not None):
