@@ -1,5 +1,6 @@
 """Reads a study file as the arguments of a cohort, and lists the files that a study reads."""
 
+import glob
 import os
 import tomllib
 from collections.abc import Collection, Mapping, Sequence
@@ -70,7 +71,7 @@ def resolved(study: Mapping[str, Any], folder: PathLike) -> dict[str, Any]:
 
     def source(path: Any) -> Any:
         # On Spark, a name that is no file here is a table of its catalogue or a path on its cluster.
-        is_remote = study.get("engine") == "spark" and isinstance(path, str) and not any(Path(folder).glob(path))
+        is_remote = study.get("engine") == "spark" and isinstance(path, str) and not glob.glob(str(Path(folder, path)))
         return path if is_remote else located(path)
 
     sections = {
