@@ -95,7 +95,13 @@ READERS = {}
 
 TABLES = {}
 
-LINKED = {}
+LINKED = {
+    "immortal time": Case(
+        """rates a.csv --define 'treated="first dose" IS NOT NULL' --by treated""",
+        [{"events": [1, 1], "person_years": [4, 2]}],
+        {"a.csv": "entry,exit,event,first dose|2000,2005,1,2003|2000,2001,1,"},
+    ),
+}
 
 SURVIVAL = {
     "curves that begin at different ages": Case(

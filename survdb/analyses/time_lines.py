@@ -120,6 +120,7 @@ def _draw(ax: "Axes", lanes: Sequence[_Lane], place: Floats, entry: Floats, exit
     ax.grid(axis="x", color=GRID, linewidth=0.6)
     ax.spines["left"].set_visible(False)
     ax.tick_params(axis="y", length=0)
+    ax.locator_params(axis="x", integer=True, steps=[1, 2, 5, 10])
     ax.ticklabel_format(axis="x", useOffset=False)
 
 

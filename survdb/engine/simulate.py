@@ -6,7 +6,7 @@ from pathlib import Path
 from survdb.common.atomic import PathLike
 from survdb.database.connection import Database
 from survdb.database.templates import shipped, step
-from survdb.errors import SurvdbError, advice, listing, one_of
+from survdb.errors import SurvdbError, listing, one_of
 
 _MOST_PEOPLE = 4_000_000_000
 _DRAWS = (
@@ -60,7 +60,7 @@ def simulate(
 
 def _write_linked(db: Database, lives: str, output: PathLike | None) -> None:
     if output is None:
-        raise SurvdbError(f"Linked registers are several files, so name a folder for them:{advice('-o', 'registers')}")
+        raise SurvdbError("Linked registers are several files. Name a folder for them with -o.")
     folder, study = Path(output), (shipped("sql") / "simulate/linked/study.toml").read_text(encoding="utf-8")
     study_file, tables = folder / "study.toml", {name: folder / f"{name}.parquet" for name in _LINKED_TABLES}
     # Real registers may well have files of these names.

@@ -19,7 +19,7 @@ from survdb.engine.spells.clock import FINE_TICKS_PER_YEAR, Window
 from survdb.engine.spells.overlaps import has_repeated_ids
 from survdb.engine.spells.spells import Settled, Spells
 from survdb.engine.spells.study import Study
-from survdb.errors import SurvdbError, advice, counted
+from survdb.errors import SurvdbError, counted
 from survdb.readers.column_types import kind_of
 from survdb.readers.scan import copy_to_parquet, scratch_file
 
@@ -328,7 +328,7 @@ class FollowUp:
         if kind != wanted:
             raise SurvdbError(
                 f"--state needs the times at which it begins, but {name!r} holds {kind} and the people's times are "
-                f"{wanted}. A column that never changes is a stratum as it is:{advice('--by', name)}"
+                f"{wanted}. A column that never changes needs no --state to be a stratum."
             )
         return people.clock.time(kept)
 
