@@ -127,13 +127,19 @@ def _filled_at_call(body: str, variables: Mapping[str, str]) -> str:
     return "FROM query(format($query$\n{}\n$query${}\n))".format("\n".join(lines), arguments)
 
 
+@functools.cache
+def _helpers() -> dict[str, _Macro]:
+    return {name: each for name, each in _macros().items() if not each.is_installed}
+
+
+@functools.cache
 def _write_out(sql: str) -> str:
     """Put the body of each helper in place of its call."""
-    helpers = {name: each for name, each in _macros().items() if not each.is_installed}
-    calls = re.compile(rf"{_TEXT}|\b({'|'.join(helpers)})\(")
+    helpers = _helpers()
+    calls = re.compile(rf"{_TEXT}|\b(\w+)\(")
     written, position = [], 0
     while found := calls.search(sql, position):
-        if not found[1]:
+        if found[1] not in helpers:
             written.append(sql[position : found.end()])
             position = found.end()
             continue
@@ -165,7 +171,8 @@ def _substitute(body: str, arguments: Mapping[str, str]) -> str:
     atom = rf"{_TEXT}|\{{[?!]?[\w.]+\}}"
 
     def replacement(word: re.Match[str]) -> str:
-        argument = arguments.get(word[0], word[0])
+        if (argument := arguments.get(word[0])) is None:
+            return word[0]
         return argument if re.fullmatch(rf'{atom}|[\w."]+', argument) else f"({argument})"
 
     return re.sub(rf"{atom}|\w+", replacement, body)
