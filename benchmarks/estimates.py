@@ -7,6 +7,8 @@ from pathlib import Path
 from benchmarks.bench import MILLION, Bench, call, check, report, survdb
 from benchmarks.tables import REGISTER
 
+TITLE = "Estimates"
+
 
 def population_mortality(bench: Bench) -> Path:
     """The hazard that the simulated registers are drawn from, in the middle of each cell."""
@@ -23,10 +25,10 @@ def population_mortality(bench: Bench) -> Path:
 
 
 def curve(bench: Bench) -> None:
-    people = bench.people("cancer", 10 * MILLION)
+    people = bench.extract("cancer", 10 * MILLION)
     peers = {"`survfit` call": "survfit.R", "lifelines call": "lifelines_fit.py"}
-    works = [call(script, bench.for_r(people)) for script in peers.values()]
-    ours, *timings = bench.together(survdb("curve", people, "--by", "sex"), *works)
+    works = [call(script, bench.for_r(people), python=bench.peer_python) for script in peers.values()]
+    ours, *timings = bench.together(survdb("curve", people, "--by", "sex"), *works, rounds=2)
     at_five_years = {row["sex"]: float(row["survival"]) for row in ours.rows if float(row["time"]) <= 5}
     for peer, theirs in zip(peers, timings, strict=True):
         check(at_five_years, theirs.reported)
@@ -34,24 +36,28 @@ def curve(bench: Bench) -> None:
 
 
 def smr(bench: Bench) -> None:
-    people = bench.people("register", 10 * MILLION)
+    people = bench.extract("register", 10 * MILLION)
     reference = ["--reference-rates", population_mortality(bench), "--carry-forward", "age"]
     works = survdb("smr", people, "--by", "sex", *reference), survdb("rates", people, *REGISTER)
-    ours, rates = bench.together(*works, rounds=bench.rounds + 2)
+    ours, rates = bench.together(*works)
     check(ours.totals, rates.totals)
     report("`smr`, 10M", ours, "`rates` on the same bands", rates)
 
 
 def net(bench: Bench) -> None:
-    people, mortality = bench.people("cancer", 200_000), population_mortality(bench)
+    people, mortality = bench.extract("cancer", 50_000), population_mortality(bench)
     options = ["--reference-rates", mortality, "--followup", "0:120m:1m"]
     # popEpi leaves out patients who die on the day of diagnosis.
     options += ["--where", "exit > entry"]
     ours, theirs, large = bench.together(
         survdb("net", people, *options),
         call("survtab.R", bench.for_r(people), mortality),
-        survdb("net", bench.people("cancer", 2 * MILLION), *options),
+        survdb("net", bench.extract("cancer", MILLION), *options),
+        rounds=2,
     )
     check({"net_survival": float(ours.rows[59]["net_survival"])}, theirs.reported, relative=0.005)
-    report("`net`, 200,000, monthly to ten years", ours, "popEpi call", theirs)
-    report("`net`, 2M", large, "survdb, 200,000", ours)
+    report("`net`, 50,000, monthly to ten years", ours, "popEpi call", theirs)
+    report("`net`, 1M", large, "survdb, 50,000", ours)
+
+
+WORKLOADS = [curve, smr, net]

@@ -6,6 +6,8 @@ import duckdb
 
 from benchmarks.bench import MILLION, Bench, call, check, report, survdb
 
+TITLE = "Linked registers"
+
 BANDS = ["--age", "0:85:5+", "--period", "1990:2025:5"]
 ONE_OUTCOME = ["--by", "sex", "--outcome", "one"]
 EACH_CODE = ["--by", "sex", "--outcome", "any", "--each", "code"]
@@ -89,3 +91,6 @@ def against_tmerge(bench: Bench) -> None:
         rows = [row for row in ours.rows if row["use"] == level]
         check({f"{name}_{level}": sum(float(row[name]) for row in rows) for name in ours.totals}, theirs.reported)
     report("linked, 1M, current use, whole process", ours, "data.table, `tmerge` and `pyears` calls", theirs)
+
+
+WORKLOADS = [national, against_tmerge]
