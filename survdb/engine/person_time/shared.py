@@ -116,8 +116,8 @@ def _finer_than_both(study: Study, one: TableRequest, other: TableRequest) -> Ta
 
     if rules(one) != rules(other):
         return None
-    scales: dict[str, TimeScale] = {}
-    for scale in (*one.scales, *other.scales):
+    scales = {scale.name: scale for scale in one.scales}
+    for scale in (each for each in other.scales if each not in one.scales):
         points = {*scale.breaks.points, *scales.get(scale.name, scale).breaks.points}
         # Dates do not mix with years, nor days with months: their type or their order would be in doubt.
         if len({(point.date is None, point.in_days) for point in points}) > 1:
