@@ -1,7 +1,9 @@
-"""The class plan, the sweep plan and a day-by-day count give the same table on awkward dates."""
+"""The class plan, the sweep plan, the pieces of `split` and a day-by-day count give the same table on awkward dates."""
 
 import csv
+import itertools
 import random
+from dataclasses import replace
 from datetime import date, timedelta
 
 import pyarrow as pa
@@ -9,6 +11,7 @@ import pyarrow.parquet
 import pytest
 
 import survdb
+from survdb.engine.person_time import plans
 from survdb.engine.person_time.scales import choose_scales
 from survdb.engine.person_time.tabulate import tabulate
 from tests import day_by_day
@@ -95,8 +98,8 @@ def test_both_plans_match_a_count_of_each_day(seed):
     expected = {cell: [events, days / 365.25] for cell, (events, days) in counted.items()}
     off_table = expected.pop(None, [0, 0])
     cohort = survdb.Cohort(pa.Table.from_pylist(people), **window)
-    # With follow-up bands, the classes are paired in any case. "auto" splits so few rows into pieces.
-    for plan in ("classes", "sweep", "auto", *["paired classes"] * ("followup" not in scales)):
+    # So few rows are split into pieces, unless a plan is named.
+    for plan in ("paired classes" if seed % 2 else "classes", "sweep", "auto"):
         table, metadata = by_plan(cohort, scales, plan, **rules)
         accounting = metadata.accounting
         assert as_cells(table, metadata) == expected, plan
@@ -128,7 +131,7 @@ def test_split_rows_add_up_to_the_count_of_each_day(seed, tmp_path):
     cohort = survdb.Cohort(pa.Table.from_pylist(people), **window)
     cohort.split(tmp_path / "split.parquet", **options_for(scales), **rules)
     pieces = pyarrow.parquet.read_table(tmp_path / "split.parquet")
-    metadata = by_plan(cohort, scales, "sweep", **rules)[1]
+    metadata = by_plan(cohort, scales, "auto", **rules)[1]
     found = {}
     for k, piece in enumerate(pieces.to_pylist()):
         lived = min(piece["exit"], window.get("end", date.max)) > max(piece["entry"], window.get("start", date.min))
@@ -165,6 +168,45 @@ def test_causes_share_their_person_time_under_both_plans():
         assert as_cells(rows, metadata) == {
             cell: [counted.get(cell, [0])[0], days / 365.25] for cell, (_, days) in all_causes.items() if cell
         }
+
+
+@pytest.mark.parametrize("plan", ["classes", "sweep", "auto"])
+@pytest.mark.parametrize("seed", [3, 8])
+def test_birth_cohorts_and_empty_origins_match_a_count_of_each_day(seed, plan):
+    people, scales, rules, _ = awkward_case(seed)
+    scales["illness"] = ("onset", [-2, 0, 1], True)
+    middle = sorted(person["birth"] for person in people)[60]
+    edges = [date(middle.year - 2, 1, 1), middle, date(middle.year + 1, 3, 1)]
+    never = [person | {"onset": None} for person in people[:40]]
+    study = survdb.Cohort(pa.Table.from_pylist([*people[40:], *never]))._study
+    chosen = choose_scales(study, *options_for(scales).values(), cohort=edges)
+    table, metadata = tabulate(study, chosen, by=["group"], plan=plan, **rules)
+
+    assert metadata.accounting.events == sum(person["event"] for person in people)
+    for first, last in itertools.pairwise(edges):
+        born = [person for person in people[40:] if first <= person["birth"] < last]
+        counted = day_by_day.count(born, list(scales.values()), **rules)
+        rows = pa.Table.from_pylist([row for row in table.to_pylist() if row["cohort_from"] == first])
+        others = replace(metadata, edges={name: metadata.edges[name] for name in scales})
+        assert len(rows) > 2
+        assert as_cells(rows, others) == {cell: [n, days / 365.25] for cell, (n, days) in counted.items() if cell}
+
+
+def test_strata_give_the_same_table_a_batch_at_a_time(simulated, monkeypatch):
+    cohort = survdb.Cohort(simulated / "people.parquet")
+    cells = {"by": ["sex", "region"], "age": "0,50,80+", "period": "2000,2010+", "cause": "cause"}
+    at_once = cohort.person_time(**cells).to_arrow()
+    monkeypatch.setattr(plans, "_RAYS_PER_BATCH", 3000)
+    assert cohort.person_time(**cells).to_arrow() == at_once
+
+
+def test_weeks_are_swept(cli, simulated):
+    options = ["rates", simulated / "people.parquet", "--age", "0:90:5+", "--show-sql", "--period"]
+    weeks, years = cli(*options, "2015-W01:2025-W01:1w"), cli(*options, "2014-12-29,2024-12-30")
+    assert "person_time/cut" in weeks.err
+    assert "person_time/cut" not in years.err
+    assert sum(weeks.numbers("events")) == sum(years.numbers("events"))
+    assert sum(weeks.numbers("person_years")) == pytest.approx(sum(years.numbers("person_years")), abs=1e-6)
 
 
 def test_row_order_threads_and_file_boundaries_change_no_byte(cli, simulated, tmp_path):

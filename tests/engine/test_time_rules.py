@@ -121,3 +121,29 @@ def test_define_and_where(cli, text_file):
     )
     assert (run.numbers("events"), run.numbers("person_years")) == ([2], [13])
     assert "Left out 1 row: not selected by --where" in run.err
+
+
+def test_the_never_exposed_are_outside_the_bands(cli, faults):
+    run = cli("rates", faults / "never_exposed.csv", "--scale", "dur=dm:0,1,5+")
+    assert run.numbers("person_years") == [365 / 365.25, 1461 / 365.25, 0]
+    assert run.numbers("events") == [0, 0, 1]
+    assert ": 1 event, 15.00 person-years" in run.err
+    table = cli("lifetable", faults / "never_exposed.csv", "--scale", "dur=dm:0,1,6")
+    assert table.numbers("events") == [0, 1]
+
+
+@pytest.mark.parametrize("closed", ["left", "right"])
+def test_birth_cohorts_cut_a_square_into_triangles(follow, closed):
+    people = "1949-07-01,1999-01-01,2002-01-01,0 1950-01-01,1999-01-01,2000-03-01,1 1950-10-01,1999-01-01,2002-01-01,0"
+    cells = follow(people, "--age", "50,51", "--period", "2000,2001", "--cohort", "1949:1951:1", "--closed", closed)
+    assert cells == [("50", "2000", "1949", 0, 182), ("50", "2000", "1950", 1, 60 + 92)]
+
+
+def test_birth_cohorts_of_decimal_years(follow):
+    cells = follow("1949.5,2000,2004,1 1950,2000,2008,0 1951,2000,2001,0", "--cohort", "1949:1951:1")
+    assert cells == [("1949", 1, 1461), ("1950", 0, 2922)]
+
+
+def test_birth_cohorts_need_births_on_the_calendar(cli, text_file):
+    assert "--birth" in cli("rates", text_file("entry,exit,event", "2000,2001,0"), "--cohort", "1950+").refusal
+    assert "durations" in cli("rates", text_file("birth,exit,event", "-50,1,0"), "--cohort", "1950+").refusal
