@@ -24,6 +24,8 @@ def linked_sentences(metadata: TableMetadata) -> Iterator[str]:
     for name, codes in options.get("codes", {}).items():
         chosen = " or ".join(f"{quoted(column)} among {', '.join(entries)}" for column, entries in codes.items())
         yield f"Records of {name} were those with {chosen}."
+    for name, where in options.get("records_where", {}).items():
+        yield f"Only the records of {name} that meet {quoted(where)} were used."
     yield from _follow_up(options)
     for name, state in options.get("states", {}).items():
         yield _state(name, state)

@@ -159,8 +159,8 @@ class Links:
         notes = list(self.remarks)
         if self.washout:
             notes.append(
-                "Limits and tests take events to be independent. They are too narrow if some people are more prone "
-                "to events than others; `rates --ci robust` gives limits that allow for that."
+                "Limits and tests take events to be independent, and are too narrow if some people are more prone "
+                "to them. Only those of `rates --ci robust` allow for the same person."
             )
         if self.outcome and self.outcome == self.index:
             notes.append(

@@ -59,7 +59,10 @@ class LinkedRegisters:
             for name in self.links.records
             if (table := self.tables[name].table).codes
         }
-        return self.links.options | ({"codes": codes} if codes else {})
+        conditions = {name: where for name in self.links.records if (where := self.tables[name].table.where)}
+        return self.links.options | {
+            key: each for key, each in (("codes", codes), ("records_where", conditions)) if each
+        }
 
     def people(self, study: Study, *, has_cause: bool = False) -> Study:
         """The people alone. The start of the study window is left for last, so that consecutive windows add up."""
@@ -365,7 +368,8 @@ class FollowUp:
         values = {**clock_values(self._people.clock), "id": "id", "each": False, "ties": True, "moves": False}
         values["several"] = self._register.several
         if each.records:
-            values["records"] = self.records[each.records].in_batches(batches, each.value)[batch]
+            records = self.records[each.records]
+            values["records"] = records.in_batches(batches, each.value, lasting=each.name == "latest")[batch]
         elif each.name == "observed":
             ways = [
                 f"SELECT id, date, {way} AS way FROM ({self.records[name].in_batches(batches)[batch]})"

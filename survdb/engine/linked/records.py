@@ -75,6 +75,8 @@ class Records:
         self.notes += [note for note in self._rows.notes if note.startswith(warning(""))]
         self.rows_read = int(self._aggregate(f"SELECT count(*) AS n FROM ({self._rows.sql}) AS input")[0][0])
         self.validator = RowValidator(table.extract, self._rows, self._selected(), self._checks())
+        if not self._codes and not self.validator.accounting.rows_read:
+            self.notes.append(warning(f"{table.title} has no rows{' that meet its `where`' * bool(spec.where)}."))
 
     @property
     def size(self) -> int:
@@ -83,13 +85,14 @@ class Records:
     def enforce(self, on_invalid: str) -> list[str]:
         return self.validator.enforce(self._table.table.on_invalid or on_invalid, title=self._table.title)
 
-    def in_batches(self, batches: Batches, value: str | None = None) -> list[str]:
-        """The possible records, as id, date, stop and `value`."""
+    def in_batches(self, batches: Batches, value: str | None = None, *, lasting: bool = False) -> list[str]:
+        """The possible records, as id, date, stop and `value`. Those of a table with no ends may be `lasting`."""
         has_stop = bool(self._table.table.end)
         if batches not in self._batches:
             columns = ", ".join(["id", "date", *["stop"] * has_stop, *map(self._value_column, self._values)])
             self._batches[batches] = batches.of_records(f"SELECT {columns} FROM ({self._used}) AS used")
-        chosen = f"{'stop' if has_stop else 'date'} AS stop, {self._value_column(value) if value else 1} AS value"
+        stop = "stop" if has_stop else clock_values(self._clock)["forever"] if lasting else "date"
+        chosen = f"{stop} AS stop, {self._value_column(value) if value else 1} AS value"
         return [f"SELECT id, date, {chosen} FROM ({each}) AS used" for each in self._batches[batches]]
 
     def whole(self, value: str | None = None) -> str:

@@ -126,6 +126,21 @@ def test_states_add_up_to_the_table_without_them(closed):
     assert summed == cells(linked, [], closed)
 
 
+def test_times_that_are_numbers_follow_the_same_rules():
+    people, records = register(250, several=False)
+    design = {"outcome": "disease", "washout": "10d", "observed": MOVES, "lookback": "3d"}
+    by = ["stockpiled", "since_last"]
+
+    def as_days(rows):
+        times = [name for name in ("birth", "entry", "exit", "date", "stop") if name in rows[0]]
+        return [row | {name: row[name] and (row[name] - FIRST).days for name in times} for row in rows]
+
+    numbered = cohort(as_days(people), {name: as_days(rows) for name, rows in records.items()}, unit="days", **design)
+    rows = zip(*numbered.person_time(by=by).to_arrow().to_pydict().values(), strict=True)
+    found = {tuple(levels): [events, round(years * 365.25, 6)] for *levels, events, years in rows}
+    assert found == totals(by_day(people, records, design, by))
+
+
 @pytest.mark.parametrize("written", [int, "P{}".format])
 def test_neither_the_order_of_records_nor_batches_change_anything(monkeypatch, written):
     people, records = register(300, several=True)

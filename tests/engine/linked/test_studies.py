@@ -92,6 +92,11 @@ def test_joined_columns_are_the_persons_own(cli, study):
     ]
 
 
+def test_the_latest_value_lasts_if_records_have_no_end(cli, study):
+    run = cli("rates", study(new='[states.last]\nlatest = "mi"\nvalue = "icd"'), "--by", "last", "--where", "pnr = 1")
+    assert ([row["last"] for row in run.rows], days(run)) == (["I21.0", "I21.9", ""], [31, 10, 59])
+
+
 def test_split_gives_start_stop_rows_with_the_states(cli, study):
     rows = cli("split", study(), "--outcome", "mi", "--keep", "pnr,use", "--where", "pnr = 1").rows
     assert [(row["use"], row["start"], row["stop"], row["events"]) for row in rows] == [
@@ -223,6 +228,7 @@ def test_dropped_records_are_counted(cli, study):
         ({"old": '"I21*"', "new": '"I21*", "I22"'}, [], "no row has I22 in 'icd'"),
         ({"diagnoses": "|004,2001-02-01,I21.0"}, [], "1 of those differ from a known id only in leading zeros"),
         ({"diagnoses": "pnr,date,icd|77,2001-02-01,I21.0"}, [], "hardly match: 1 of 1 row"),
+        ({"old": 'codes = { icd = ["I21*"] }', "new": 'where = "pnr = 0"'}, [], "has no rows that meet"),
         ({}, ["--washout", "28"], "Write 28d for days"),
         ({}, ["--each", "icd"], "differ only in dots or case"),
     ],
@@ -281,3 +287,14 @@ def test_time_lines_show_each_spell_and_event(study):
 def test_simulating_does_not_replace_real_files(cli, study, tmp_path):
     study()
     assert "would be lost" in cli("simulate", "linked", "-o", tmp_path).refusal
+
+
+def test_on_numbers_an_amount_reaches_its_break_at_the_exact_moment():
+    jobs = pa.table({"id": [1, 1], "date": [1990.0, 1992.0], "until": [1994.0, None], "dust": [2, 6]})
+    table = survdb.Cohort(
+        pa.table({"id": [1], "entry": [1989.0], "exit": [2000.0], "event": [1]}),
+        records={"job": {"path": jobs, "end": "until"}},
+        states={"exposure": {"accrued": "job", "value": "dust", "breaks": [0, 10, 50]}},
+    ).person_time(by="exposure")
+    assert table["exposure"] == ["never", "[0,10)", "[10,50)", "50+"]
+    assert table["person_years"] == [1, 2.75, 6.25, 1]
