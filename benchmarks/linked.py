@@ -53,9 +53,11 @@ def study(bench: Bench, how_many: int) -> dict[str, Path]:
     for name, sql in {"diagnoses": DIAGNOSES, "prescriptions": PRESCRIPTIONS}.items():
         files[name] = people.with_name(f"{people.stem}-{name}.parquet")
         if not files[name].exists():
+            draft = files[name].with_suffix(".draft.parquet")
             with duckdb.connect() as connection:
                 connection.execute("SET enable_progress_bar = false")
-                connection.execute(f"COPY ({sql.format(people=count, rows=5 * count)}) TO '{files[name]}'")
+                connection.execute(f"COPY ({sql.format(people=count, rows=5 * count)}) TO '{draft}'")
+            draft.rename(files[name])
     files["study"] = people.with_suffix(".toml")
     files["study"].write_text(STUDY.format(**files))
     return files
@@ -65,7 +67,7 @@ def national(bench: Bench) -> None:
     files = study(bench, 10 * MILLION)
     works = {"one outcome": ONE_OUTCOME, "all 1,000 outcomes": EACH_CODE, "current use": CURRENT_USE}
     plain, *timings = bench.together(
-        survdb("rates", files["people"], "--by", "sex", *BANDS),
+        survdb("rates", files["people"], "--id", "person", "--by", "sex", *BANDS),
         *(survdb("rates", files["study"], *options, *BANDS) for options in works.values()),
     )
     one, each, use = timings

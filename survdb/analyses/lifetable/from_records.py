@@ -8,6 +8,7 @@ from survdb.analyses.lifetable.options import LifetableOptions
 from survdb.common.arrays import Floats, floats
 from survdb.common.metadata import Setting, Table
 from survdb.common.names import find_columns
+from survdb.engine.linked.survival import survival_notes
 from survdb.engine.person_time.scales import choose_scales
 from survdb.engine.person_time.tabulate import prepare_grid, tabulate_grid
 from survdb.engine.risk_sets.life_table_counts import count_apparent_cuts, count_moves
@@ -34,6 +35,7 @@ def life_table_of_records(study: Study, options: LifetableOptions) -> Table:
             "the others with --define and --by."
         )
     strata, name = find_columns(options.by, study.columns, "--by"), scales[0].name
+    on_links = survival_notes(study, strata)
     grid = prepare_grid(study, scales, closed=closed, year=year, by=strata)
     table, metadata = tabulate_grid(grid, year)
     moves = count_moves(grid)
@@ -65,7 +67,9 @@ def life_table_of_records(study: Study, options: LifetableOptions) -> Table:
             "with --id, or use the exact times:"
         )
         notes.append(Setting(warning(text + advice("--method", "rate"))))
-    return life_table(Schedule(name, edges, groups, events, time), people, metadata.then("lifetable", *notes), options)
+    return life_table(
+        Schedule(name, edges, groups, events, time), people, metadata.then("lifetable", *notes, *on_links), options
+    )
 
 
 def _people(moves: pa.Table, groups: Positions, shape: tuple[int, int]) -> tuple[dict[str, Floats], int]:

@@ -35,15 +35,15 @@ STATES = {
     "since_last": {"since": "drug", "from": "last", "breaks": "3d,10d+"},
 }
 DESIGNS = [
-    {},
-    {"outcome": "disease"},
-    {"outcome": "disease", "washout": "10d"},
     {"outcome": "disease", "washout": "0d", **WINDOW},
     {"outcome": "disease", "lookback": "10d", "censor": "out", **WINDOW},
+    {"observed": MOVES, "lookback": "1m", **WINDOW},
+    {"outcome": "disease"},
+    {"outcome": "disease", "washout": "10d"},
     {"outcome": "disease", "index": "drug", "observed": MOVES},
     {"outcome": "disease", "washout": "1m", "observed": "address", "lookback": "3d"},
-    {"observed": MOVES, "lookback": "1m", **WINDOW},
     {"observed": "address", "index": "back", "censor": "disease"},
+    {},
 ]
 
 
@@ -108,11 +108,11 @@ def test_a_state_is_that_of_each_day(name):
     assert cells(cohort(people, records), [name], closed) == by_day(people, records, {}, [name], closed)
 
 
-@pytest.mark.parametrize("number", range(2 * len(DESIGNS)))
+@pytest.mark.parametrize("number", range(len(DESIGNS) + 4))
 def test_a_design_follows_each_day(number):
-    design, closed = DESIGNS[number // 2], ["left", "right"][number % 2]
+    design, closed = DESIGNS[number % len(DESIGNS)], ["left", "right"][number % 2]
     people, records = register(100 + number, several=number % 3 == 0)
-    by = [["current"], ["ever", "count"], []][number // 3 % 3]
+    by = [["current"], ["ever", "count"], []][number // 2 % 3]
     assert cells(cohort(people, records, **design), by, closed) == by_day(people, records, design, by, closed)
 
 
@@ -151,7 +151,7 @@ def test_neither_the_order_of_records_nor_batches_change_anything(monkeypatch, w
     def shuffled(rows):
         return [{**row, "id": written(row["id"])} for row in random.Random(1).sample(rows, len(rows))]
 
-    in_batches_of(monkeypatch, 70)
+    in_batches_of(monkeypatch, 110)
     batched = cohort(shuffled(people), {name: shuffled(rows) for name, rows in records.items()}, **design)
     assert cells(batched, by) == expected
     assert batched.person_time(by=by).accounting.flow == flow

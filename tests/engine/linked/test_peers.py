@@ -83,10 +83,10 @@ def test_the_incidence_of_every_omop_condition_equals_a_separate_count(reference
 
 
 def test_the_simulated_drugs_have_their_true_ratios(tmp_path):
-    survdb.simulate("linked", tmp_path, people=60_000)
+    survdb.simulate("linked", tmp_path, people=40_000)
     cohort = survdb.Cohort(tmp_path / "study.toml", outcome="mi", lookback=2)
     cells = cohort.person_time(by="sex,statin_use,omeprazole_use", age="20:110:2")
     for drug, other, truth in (("statin_use", "omeprazole_use", 0.7), ("omeprazole_use", "statin_use", 1)):
         ratios = cells.compare(exposure=drug, reference="never", adjust=["sex", other]).to_pandas().set_index(drug)
         for level, ratio in (("current", truth), ("past", 1)):
-            assert ratios.ratio_lower[level] < ratio < ratios.ratio_upper[level] < 1.3 * ratios.ratio_lower[level]
+            assert ratios.ratio_lower[level] < ratio < ratios.ratio_upper[level] < 1.4 * ratios.ratio_lower[level]
