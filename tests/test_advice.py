@@ -84,6 +84,14 @@ SPELLS = {
         [{"person_years": [1, 2, 4]}],
         {"a.csv": "body mass,exit,event|9,1,1|30,2,0|refused,4,0"},
     ),
+    "a stratum named like an estimate": Case(
+        "rates a.csv --by rate", [{"group_name": [1, 2], "rate": [1000, 0]}], {"a.csv": "rate,exit,event|1,1,1|2,1,0"}
+    ),
+    "causes that share their time, as strata": Case(
+        "rates a.csv --by 'died of' --totals",
+        [{"events": [3, 7, 10], "person_years": [1704.8] * 3}],
+        {"a.csv": "died of,age,events,person_years|a,0,1,903.7|a,5,2,801.1|b,0,3,903.7|b,5,4,801.1"},
+    ),
     "a partial date after the exit": Case(
         "rates a.csv --event-date died --partial-dates mid",
         [{"events": [1]}],

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple, TypedDict
 
-from survdb.errors import WARNING_PREFIX, SurvdbError, counted, is_warning
+from survdb.errors import WARNING_PREFIX, SurvdbError, advice, counted, is_warning
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -174,9 +174,10 @@ class TableMetadata:
                 "again. For the first of any of them, leave out --each."
             )
         for name in (name for name in self.same_time if name in strata):
+            as_cause = advice("--cause", name, "--by", ",".join(each for each in self.strata if each != name))
             raise SurvdbError(
                 f"Each {name!r} has the same person-time, which a total would count twice if it is the same "
-                f"people's. If it is, give --cause {name} in place of --by {name}."
+                f"people's. If it is, give --cause {name} in place of that stratum:{as_cause}"
             )
 
     def then(self, command: str, *notes: str, **options: Any) -> "TableMetadata":

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 
-from survdb.errors import SurvdbError, suggestion
+from survdb.errors import SurvdbError, advice, suggestion
 
 Names = str | Sequence[str] | None
 Pairs = str | Sequence[str] | Mapping[str, str] | None
@@ -57,7 +57,8 @@ def as_pairs(pairs: Pairs, option: str, form: str) -> dict[str, str]:
 
 
 def name_taken(name: str) -> SurvdbError:
+    quoted = name.replace('"', '""')
     return SurvdbError(
-        f"The output has a column {name!r} of its own, so no stratum can have that name. "
-        f"Give it another: --define 'group_name=\"{name}\"' --by group_name."
+        f"The output has a column {name!r} of its own, so no stratum can have that name. Give it another, and name "
+        "that in --by instead:" + advice("--define", f'group_name="{quoted}"', "--by", "group_name")
     )

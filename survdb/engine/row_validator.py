@@ -105,7 +105,7 @@ class RowValidator:
         lines = [f"{title} has {rows} that cannot be used." if title else f"{rows} cannot be used."]
         lines += [f"  {each}" for each in self.failures() if not each.is_asked_for]
         if shares and not is_misread:
-            lines.append(f"They are {shares}, so --on-invalid drop may bias the result. Correct them instead.")
+            lines.append(f"That is {shares}, so --on-invalid drop may bias the result.")
         elif not is_misread:
             lines.append("Correct them, or go on without them:" + advice("--on-invalid", "drop"))
         reasons = listing(check.reason for check in self.impossible)

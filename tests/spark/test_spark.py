@@ -145,6 +145,7 @@ def refused(cli, spark):
         "rates cancer --age 0:85:5+ --period 1990:2025:5 --followup 0:5:1+ --closed right --year 365.25",
         "rates years --by stage --age 0:85:5+ --period 1990:2025:5 --followup 0,0.5,1,5+ --event cause=cancer,other",
         "rates years --age 40:90:10 --year 365.25 --closed right --start 1995.5 --end 2010.25 --event stage=3,4",
+        "rates people --entry 2001-03-01 --end 2015-06-30 --band region=3,10+ --by region --age 0,1,50+",
         "compare people --exposure sex --reference F --age 0,50,70+",
         "standardize people --standard esp2013 --by sex",
         "smr cancer --reference-rates reference.csv --reference-per 1 --by stage",
@@ -183,6 +184,14 @@ def test_leap_days_old_dates_and_timestamps(same, parquet, unusual):
 def test_dates_before_the_gregorian_calendar_are_not_shifted(same, parquet, unusual):
     path = parquet({"entry": [date(1580, 2, 29)], "exit": [date(1582, 10, 10)], "event": [1]})
     assert same("curve", path).numbers("time")[-1] == pytest.approx((365 + 365 + 224) / 365.25, abs=1e-12)
+
+
+@pytest.mark.parametrize("year", ["calendar", "365.25"])
+def test_an_age_at_entry_and_an_empty_exit(same, parquet, year):
+    exits = [None, date(2003, 1, 1)]
+    path = parquet({"age": [64, 64.8], "entry": [date(2000, 2, 29)] * 2, "exit": exits, "event": [0, 1]})
+    run = same("rates", path, f"--age-at-entry age --age 0,65+ --end 2001-12-31 --year {year}")
+    assert sum(run.numbers("person_years")) == pytest.approx(2 * 672 / 365.25)
 
 
 def test_an_event_date_and_several_exits(same, parquet):
@@ -298,6 +307,7 @@ def test_overlapping_spells(same, parquet, spark):
     assert "2 rows (rows 2, 3 of" in same("rates", path).refusal
     merged = same("rates", path, "--overlaps merge")
     assert (merged.numbers("events"), merged.numbers("person_years")) == ([2], [11])
+    assert same("rates", path, "--overlaps first-event --start 1").numbers("person_years") == [7]
     with pytest.raises(SurvdbError, match=r"same id: 2 rows\."):
         survdb.Cohort(spark.read.parquet(str(path))).curve()
 

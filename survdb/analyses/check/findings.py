@@ -15,6 +15,7 @@ from survdb.common.names import match_column
 from survdb.database.templates import literal, quote, step
 from survdb.engine.linked.follow_up import registers_of
 from survdb.engine.row_validator import Check, Failure
+from survdb.engine.spells.events import event_values_form
 from survdb.engine.spells.overlaps import has_repeated_ids
 from survdb.engine.spells.rules import UNKNOWN_EVENT
 from survdb.engine.spells.spells import Spells, raw_spells
@@ -178,7 +179,7 @@ def _doubts(spells: Spells) -> tuple[int, int, list[Failure]]:
 def _finding(failure: Failure, study: Study) -> dict[str, Any]:
     advice = failure.check.advice
     if failure.check.reason == UNKNOWN_EVENT:
-        advice = f"Name the values that mean an event: --event {study.event}=V1,V2."
+        advice = event_values_form(study)
     return {
         "kind": failure.check.reason,
         "rows": failure.rows,

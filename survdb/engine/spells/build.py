@@ -1,11 +1,11 @@
 """What every estimate calls: `build_spells` before it reads the people, and `account` afterwards."""
 
-import shlex
 from collections.abc import Callable, Collection, Sequence
 
 from survdb.common.metadata import Accounting
 from survdb.database.templates import step
 from survdb.engine.row_validator import Outcome
+from survdb.engine.spells.events import event_values_form
 from survdb.engine.spells.overlaps import has_repeated_ids, merged_spells, without_overlaps
 from survdb.engine.spells.pitfalls import immortal_time_warnings, piece_warnings
 from survdb.engine.spells.rules import UNKNOWN_EVENT
@@ -126,10 +126,7 @@ def _event_codes(spells: Spells) -> tuple[str, bool]:
     too_many = len(codes) > _MOST_CODES
     values = dict.fromkeys(shown(code, flag) for code, flag, _ in codes)
     holds = f"more than {_MOST_CODES} different values" if too_many else listing(values)
-    remark = (
-        f"The column {study.event!r} holds {holds}, not just 0/1, true/false or yes/no. "
-        f"Name the values that mean an event, in the form {shlex.join(['--event', f'{study.event}=V1,V2'])}."
-    )
+    remark = f"The column {study.event!r} holds {holds}, not just 0/1, true/false or yes/no. {event_values_form(study)}"
     if too_many:
         remark += " If it holds the times of events, name it with --event-date instead."
     return remark, not is_zero_or_one and any(code is not None and flag is None for code, flag, _ in codes)

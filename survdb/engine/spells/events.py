@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import shlex
 from collections.abc import Mapping, Sequence
 
 from survdb.common.metadata import Setting
@@ -34,7 +35,7 @@ def flag_sql(study: Study, types: Mapping[str, str], cause: str | None) -> str |
 
 def choice_notes(study: Study, rows: Rows, types: Mapping[str, str], cause: str | None) -> list[str]:
     if not study.event:
-        return _cause_notes(study, rows, cause) if cause and not study.event_date else []
+        return _cause_notes(study, rows, cause, types[cause]) if cause and not study.event_date else []
     column, values = study.event, _values(study, study.event)
     if len(values) < 2:
         return []
@@ -70,6 +71,11 @@ def partial_date_notes(study: Study, rows: Rows, records: str) -> list[str]:
     return [warning(note)] if count else []
 
 
+def event_values_form(study: Study) -> str:
+    """Only the user knows which codes are events, so this is a form to fill in rather than options to paste."""
+    return f"Name the values that mean an event, in the form --event {shlex.quote(f'{study.event}=V1,V2')}."
+
+
 def unmatched_note(study: Study, events: float) -> list[str]:
     if events or not study.event_values:
         return []
@@ -77,7 +83,7 @@ def unmatched_note(study: Study, events: float) -> list[str]:
     return [warning(text)]
 
 
-def _cause_notes(study: Study, rows: Rows, cause: str) -> list[str]:
+def _cause_notes(study: Study, rows: Rows, cause: str, sql_type: str) -> list[str]:
     """With no --event, any value of the cause is an event. But a status column has a value for the censored too."""
     study.extract.aggregate("cause_values", step("spells/cause_values", rows=rows.sql, cause=quote(cause)))
     empty, zero = study.db.rows("FROM cause_values")[0]
@@ -85,7 +91,8 @@ def _cause_notes(study: Study, rows: Rows, cause: str) -> list[str]:
     if zero is None:
         fix = "If some values mean none, name those that mean an event with --event."
         return [Setting(f"{text}." if empty else warning(f"{text}, so nobody is censored. {fix}"))]
-    censored = advice("--define", f"{cause}=nullif({quote(cause)}, {literal(zero)})")
+    value = literal(zero) if sql_type == "VARCHAR" else zero
+    censored = advice("--define", f"{cause}=nullif({quote(cause)}, {value})")
     fix = f"If {zero} is a cause, name the events with --event. If it means no event, make it empty:{censored}"
     if not empty:
         raise SurvdbError(f"{text}, so nobody would be censored. {fix}", summary=f"{cause!r} may be a status.")
