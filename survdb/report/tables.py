@@ -12,9 +12,11 @@ from typing import Any
 import pyarrow as pa
 
 from survdb.analyses.explaining import meaning
+from survdb.common.levels import are_bands, sorted_levels
 from survdb.common.metadata import TableMetadata
 from survdb.output.files import write_csv
 from survdb.output.text import readable_columns
+from survdb.tables.totals import TOTAL
 
 HIDDEN = "×"
 
@@ -122,7 +124,9 @@ def _bands(lowers: Sequence[Any], uppers: Sequence[Any]) -> list[Any]:
 
 def _ranks(cells: Sequence[Any]) -> list[int | None]:
     known = {cell for cell in cells if cell is not None and cell == cell}
-    places = {cell: place for place, cell in enumerate(sorted(known, key=_natural))}
+    bands = known - {TOTAL}
+    ordered = [*sorted_levels(bands), TOTAL] if are_bands(bands) else sorted(known, key=_natural)
+    places = {cell: place for place, cell in enumerate(ordered)}
     return [places.get(cell) for cell in cells]
 
 
