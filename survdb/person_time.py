@@ -59,6 +59,7 @@ def read_counts(
     population_file: Any = None,
     population_define: Pairs = None,
     population_where: str | None = None,
+    across: Names = None,
     cases: bool = False,
     birth: str | None = None,
     event_date: str | None = None,
@@ -90,6 +91,7 @@ def read_counts(
         population_file: Where the population or the person-years are, if the source has only events.
         population_define: New columns there. By default, each of `define` that fits.
         population_where: The rows to use there. By default `where`, if it names their columns.
+        across: What the headings of a wide table are: "period", "age" or a stratum's name; one for each row.
         cases: Each row of the source is one event, with an age and a year.
         birth, event_date: Each row is one event, whose age and year follow from these columns.
         by, age, period, cohort, followup, scale, cause, complete: The cells, as in `Cohort.person_time`; "keep" in

@@ -101,7 +101,98 @@ SPELLS = {
 
 READERS = {}
 
-TABLES = {}
+_REGIONS = "--events deaths --population-file p.csv"
+_KINDS = "year,kind,events,person_years|2018,a,3,1013|2018,b,1,1013|2019,a,4,1021|2020,a,5,1044|2020,b,2,1044"
+TABLES = {
+    "a total with a name of its own": Case("rates round_total.csv --by ''", [{"events": [30]}, {"events": [60]}]),
+    "such a total beside a choice of rows": Case(
+        "rates a.csv --by '' --where 'year = 2020'",
+        [{"events": [30]}, {"events": [60]}],
+        {"a.csv": "the land's,year,events,person_years|N,2020,12,130|S,2020,18,170|O'Land,2020,30,300|N,2021,5,50"},
+    ),
+    "a table's own total": Case("rates suppressed.txt --by ''", [{"events": [191], "person_years": [649_707]}]),
+    "causes that are summed": Case(
+        "rates a.csv --by ''", [{"person_years": [3078, 3078]}, {"person_years": [5135]}], {"a.csv": _KINDS}
+    ),
+    "causes without their zero rows": Case(
+        """rates a.csv --by '' --where "kind = 'b'" """, [{"events": [3], "person_years": [3078]}], {"a.csv": _KINDS}
+    ),
+    "causes as strata": Case(
+        "rates a.csv --by kind",
+        [{"events": [1, 2], "person_years": [1013, 1013]}],
+        {"a.csv": "kind,events,person_years|a,1,1013|b,2,1013"},
+    ),
+    "an empty count": Case(
+        "rates a.csv --events 'new cases' --by ''",
+        [{"person_years": [31]}],
+        {"a.csv": "new cases,person_years|1,10|,21"},
+    ),
+    "breaks inside a band": Case(
+        "rates a.csv --age 0,3,10", [{"events": [1, 2]}], {"a.csv": "age,events,person_years|0-4,1,10|5-9,2,21"}
+    ),
+    "numbered age groups": Case(
+        "rates a.csv",
+        [{"age_from": list(range(0, 90, 5))}, {"age_from": list(range(1, 19))}],
+        {"a.csv": "age group,events,person_years" + "".join(f"|{k},1,{k}" for k in range(1, 19))},
+    ),
+    "census years": Case(
+        "rates a.csv --population n", [{"person_years": [100, 210]}], {"a.csv": "year,events,n|1990,1,100|2000,2,210"}
+    ),
+    "a period's last year": Case(
+        "rates a.csv --population n",
+        [{"person_years": [500]}, {"person_years": [400]}],
+        {"a.csv": "period_from,period_to,events,n|2015,2019,1,100"},
+    ),
+    "a column of people": Case("rates a.csv --events n", [{"rate": [10]}], {"a.csv": "n,Population|1,100"}),
+    "people or person-years": Case(
+        f"rates a.csv {_REGIONS}",
+        [{"person_years": [500, 1050]}, {"person_years": [100, 210]}],
+        {
+            "a.csv": "age,period,deaths|0-99,1990-1994,1|0-99,1995-1999,2",
+            "p.csv": "age,1990-1994,1995-1999|0-99,100,210",
+        },
+    ),
+    "a population with no year": Case(
+        f"rates a.csv {_REGIONS}",
+        [{"person_years": [300]}],
+        {"a.csv": "period,deaths|1999-2001,3", "p.csv": "population|100"},
+    ),
+    "years past the last case": Case(
+        "rates a.csv --cases --population-file p.csv --period 2000:2004:1",
+        [{"events": [1, 2], "person_years": [100, 110]}],
+        {"a.csv": "year|2000|2001|2001", "p.csv": "year,population|2000,100|2001,110|2002,120|2003,130"},
+    ),
+    "a year without rows": Case(
+        f"rates a.csv {_REGIONS} --by ''",
+        [{"person_years": [330]}],
+        {"a.csv": "year,deaths|2000,1|2002,1|2003,0", "p.csv": "year,population|2000,100|2001,110|2002,120|2003,0"},
+    ),
+    "a site as a stratum": Case(
+        f"rates a.csv {_REGIONS} --by site",
+        [{"events": [1, 2], "person_years": [100, 100]}],
+        {"a.csv": "site,deaths|lung,1|skin,2", "p.csv": "population|100"},
+    ),
+    "codes for the sexes of the events": Case(
+        f"rates a.csv {_REGIONS} --by sex",
+        [{"events": [1, 2], "person_years": [100, 210]}],
+        {"a.csv": "sex,deaths|1,1|2,2", "p.csv": "sex,population|Men,100|Women,210"},
+    ),
+    "codes for the sexes of the population": Case(
+        f"rates a.csv {_REGIONS} --by sex",
+        [{"events": [2, 1], "person_years": [210, 100]}],
+        {"a.csv": "sex,deaths|M,1|F,2", "p.csv": "sex,population|1,100|2,210"},
+    ),
+    "codes for the sexes beside a reference": Case(
+        "smr a.csv --reference-rates r.csv",
+        [{"expected": [4]}],
+        {"a.csv": "sex,events,person_years|1,1,100|2,2,200", "r.csv": "sex,haz|Male,0.02|Female,0.01"},
+    ),
+    "a reference that ends too soon": Case(
+        "smr a.csv --reference-rates r.csv",
+        [{"expected": [5]}],
+        {"a.csv": "age,events,person_years|0-69,1,100|70+,2,200", "r.csv": "age,haz|0-69,0.01|70-99,0.02"},
+    ),
+}
 
 LINKED = {
     "immortal time": Case(

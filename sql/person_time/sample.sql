@@ -2,6 +2,10 @@
 WITH sampled AS MATERIALIZED ({classified}), kinds AS (
     SELECT 'paths' AS name, count(*) AS spells FROM sampled GROUP BY path_class
     UNION ALL
+    SELECT 'strata', count(*) FROM sampled GROUP BY
+        {strata.name},
+        ()
+    UNION ALL
     SELECT 'classes', count(*) FROM sampled GROUP BY
         {groups.name},
         path_class

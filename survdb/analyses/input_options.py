@@ -43,6 +43,7 @@ COUNTS = (
     Option("population_file", "FILE", "The population or person-years, if the input has only events.", is_path=True),
     Option("population_define", "NAME=SQL", "A new column there. Default: each --define that fits.", repeats=True),
     Option("population_where", "SQL", "The rows to use there. Default: --where, if it names their columns."),
+    Option("across", "NAME", "What a wide table's headings are: period, age or any stratum. Repeats.", repeats=True),
     Option("cases", "", "Each row is one event, with an age and a year. --event-date implies it.", bool),
     Option("age_column", "COL", "The age bands of a table of counts. Default: `age_from`, `age` or `agegroup`."),
     Option("period_column", "COL", "The periods of a table of counts. Default: `period_from`, `period` or `year`."),

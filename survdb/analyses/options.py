@@ -110,7 +110,13 @@ class ReferenceOptions(Options):
     """Where the rates of a reference population are, and how to read them."""
 
     reference_rates: Annotated[
-        Any, flag("FILE", "Rates, counts or a life table, by age, period and any strata. Required.", is_path=True)
+        Any,
+        flag(
+            "FILE",
+            "Rates, counts or a life table, by age, period and any strata. Required. Repeats, as for each sex.",
+            is_path=True,
+            repeats=True,
+        ),
     ] = None
     reference_column: Annotated[
         Pairs,

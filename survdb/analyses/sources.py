@@ -156,14 +156,33 @@ class Files(Source):
     def columns(self) -> list[str]:
         if self.links:
             return self.study.columns
-        return columns_with(self.extract, as_pairs(self.given.get("define"), "--define", "NAME=SQL"))
+        extract = self._long_table if self._is_published else self.extract
+        return columns_with(extract, as_pairs(self.given.get("define"), "--define", "NAME=SQL"))
+
+    @cached_property
+    def _long_table(self) -> Extract:
+        from survdb.tables.counts.opening import long_table
+
+        named = (self.given.get(name) for name in ("events", "person_years", "population"))
+        sql = [*as_list(self.given.get("define")), self.given.get("where")]
+        return long_table(self.extract, named, self.given.get("across"), sql)
+
+    @cached_property
+    def _is_published(self) -> bool:
+        """Whether the input is a table of figures, in any layout, by the options or by its publisher."""
+        if self.given.keys() & {"cases", "event_date"}:
+            return False
+        if self.given.among(COUNTS):
+            return True
+        may_be_wonder = self.extract.columns[:1] == ("Notes",) and not self.given.keys() & _SPELL_COLUMNS
+        return may_be_wonder and "WONDER" in self._long_table.facts.get("format", "")
 
     @cached_property
     def is_counts(self) -> bool:
         """By the user's options, or else by the columns."""
         if self.links and self.given.among(COUNTS):
             raise SurvdbError(f"A table of counts has no people to link, so it cannot take {listing(self.links)}.")
-        if self.given.among(COUNTS) or self.extract.facts.get("format") == HMD_FORMAT:
+        if self.given.among(COUNTS) or self.extract.facts.get("format") == HMD_FORMAT or self._is_published:
             return True
         return self.has_columns("events", "person_years") and not self.given.keys() & _SPELL_COLUMNS
 

@@ -26,10 +26,14 @@ class Contrast:
 
 
 class Pair:
-    """An exposed and a reference group, in the strata where both have person-time. No others can compare them."""
+    """An exposed and a reference group, in the strata where both have person-time. No others can compare them.
+
+    If a count or a time is not known (NaN), no stratum is used, and every contrast is empty.
+    """
 
     def __init__(self, events: Floats, time: Floats, reference_events: Floats, reference_time: Floats) -> None:
-        shared = (time > 0) & (reference_time > 0)
+        self.is_known = not np.isnan([events, time, reference_events, reference_time]).any()
+        shared = (time > 0) & (reference_time > 0) & self.is_known
         self.d1, self.y1, self.d0, self.y0 = (each[shared] for each in (events, time, reference_events, reference_time))
         self.events_left_out = float((events + reference_events)[~shared].sum())
         self._share = self.y1 / (self.y1 + self.y0)
@@ -112,6 +116,8 @@ class Pair:
 
 def trend(events: Floats, time: Floats, scores: Floats) -> float:
     """The z of the score test for a log-linear trend. Rows are levels, with `scores`, and columns are strata."""
+    if np.isnan([events, time]).any():
+        return math.nan
     events = np.where(time > 0, events, 0)
     varied = (time > 0).sum(axis=0) > 1
     events, shares = events[:, varied], time[:, varied] / time[:, varied].sum(axis=0)

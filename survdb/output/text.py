@@ -8,9 +8,9 @@ from typing import Any
 
 import pyarrow as pa
 
+from survdb.common.levels import band_label
 from survdb.common.metadata import TableMetadata
 from survdb.errors import printable
-from survdb.output.wording import band_label
 
 
 @dataclass(frozen=True)

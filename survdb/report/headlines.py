@@ -9,9 +9,10 @@ import numpy as np
 
 from survdb.analyses.record import Headline, Row
 from survdb.analyses.registry import find_analysis
+from survdb.common.levels import band_label
 from survdb.common.metadata import TableMetadata
 from survdb.errors import counted
-from survdb.output.wording import band_label, scale_name
+from survdb.output.wording import scale_name
 from survdb.report.published import Published
 from survdb.tables.keys import dimensions
 from survdb.tables.totals import IS_TOTAL, totals_over

@@ -12,6 +12,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from survdb.common.levels import band_label
 from survdb.common.metadata import Edge, Setting
 from survdb.common.names import as_pairs
 from survdb.engine.person_time import dates
@@ -36,10 +37,9 @@ class Band:
     lower: float | datetime.date
     upper: Edge
 
-    def __str__(self) -> str:
-        if self.upper is None:
-            return f"{shown(self.lower)}+"
-        return f"{shown(self.lower)}{' to ' if isinstance(self.lower, datetime.date) else '–'}{shown(self.upper)}"
+    def label(self, scale: str) -> str:
+        """As people read it, such as 5–9."""
+        return band_label(scale, self.lower, self.upper)
 
     @property
     def years(self) -> float | None:
@@ -127,6 +127,10 @@ def asked_edges(
         for name, spec in specs.items()
         if spec is not None
     }
+
+
+def bands_listed(scale: str, bands: Iterable[Band], most: int = 5) -> str:
+    return listing((band.label(scale) for band in bands), most)
 
 
 def shown(edge: Edge) -> str:
@@ -242,7 +246,7 @@ def place(scale: str, bands: Sequence[Band], edges: Sequence[Edge], hint: str = 
         lower, upper = _span_among(scale, band, edges)
         number = bisect.bisect_right(positions, lower)
         if number < len(edges) and positions[number] < upper:
-            cut.append((lower, f"{shown(edges[number])} falls inside {band}"))
+            cut.append((lower, f"{shown(edges[number])} falls inside {band.label(scale)}"))
         places.append(number if number < len(edges) else OUTSIDE)
     if cut:
         raise SurvdbError(
@@ -267,7 +271,7 @@ def coverage_notes(scale: str, bands: Collection[Band], edges: Sequence[Edge]) -
     inside = [
         end for end in ends if positions[0] < end < positions[-1] and all(abs(end - at) > slack for at in positions)
     ]
-    note = f"The counts cover {scale} {Band(own[0], own[-1])} only, which is part of a band."
+    note = f"The counts cover {scale} {band_label(scale, own[0], own[-1])} only, which is part of a band."
     if not inside:
         return []
     is_expected = scale != "age" or (inside == ends[1:] and edges[-1] is None)

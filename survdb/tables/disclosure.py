@@ -9,8 +9,9 @@ import numpy as np
 
 from survdb.common.arrays import Floats, flag_column, floats, picked, with_columns
 from survdb.common.metadata import Setting, Table, TableMetadata
-from survdb.errors import SurvdbError, counted, listing
+from survdb.errors import SurvdbError, counted, is_warning, listing, warning
 from survdb.estimators.complementary import Flags, cells_to_hide
+from survdb.tables.grouping import Positions
 from survdb.tables.keys import group_across
 from survdb.tables.totals import IS_TOTAL, level_codes
 
@@ -18,6 +19,8 @@ from survdb.tables.totals import IS_TOTAL, level_codes
 Hiding = Iterator[tuple[Flags, Collection[str]]]
 
 DENOMINATORS = ("person_years", "expected")
+_MOST_SMALL_CELLS = 50_000
+_MOST_STEPS = 200_000_000
 _NO_COUNTS = re.compile(r"per [\d,.]+ person-years|[\d.]+% [\w-]+ limits|[A-Za-z_]\w*")
 
 
@@ -61,8 +64,20 @@ def _small_cells(cells: Table, threshold: int) -> Flags:
     table, metadata = cells
     events = floats(table["events"])
     if metadata.has_totals and len(table):
-        return cells_to_hide(*level_codes(table, metadata), events, threshold)
+        # A count that is not known is as good as hidden, and so are its totals.
+        codes, total_codes = level_codes(table, metadata)
+        _refuse_lists_of_people(total_codes, int(are_small(events, threshold).sum()))
+        return cells_to_hide(codes, total_codes, np.nan_to_num(events, nan=2 * threshold), threshold)
     return are_small(events, threshold)
+
+
+def _refuse_lists_of_people(levels: Positions, small_cells: int) -> None:
+    """Each small cell needs a search for its complements, which goes through every level of every stratum."""
+    if small_cells > _MOST_SMALL_CELLS or small_cells * int(levels.sum()) > _MOST_STEPS:
+        raise SurvdbError(
+            "--suppress cannot protect the totals of a table with so many cells and small counts, which is close to a "
+            "list of people. Use coarser strata, or leave out --totals."
+        )
 
 
 def hide_cells(cells: Table, threshold: int, exposure: str | None = None, own: Collection[str] = ()) -> Hiding:
@@ -83,14 +98,18 @@ def _without_counts(metadata: TableMetadata, threshold: int) -> TableMetadata:
     """The accounting is a total of the table, and a note may hold a count, or a statistic that gives one back."""
     notes = [note for note in metadata.notes if isinstance(note, Setting) or not _has_figures(note)]
     withheld = ["the accounting"] * bool(metadata.accounting)
-    if count := len(metadata.notes) - len(notes):
+    lost = [note for note in metadata.notes if note not in notes]
+    if count := sum(not is_warning(note) for note in lost):
         withheld.append(f"{counted(count, 'note')} with figures")
+    if count := sum(map(is_warning, lost)):
+        text = f"The result may be wrong. For {counted(count, 'warning')} with figures, run without --suppress."
+        notes.append(Setting(warning(text)))
     if metadata.accounting and metadata.accounting.dropped:
         notes.append(Setting(f"Some rows were dropped: {listing(metadata.accounting.dropped)}."))
     if metadata.accounting and metadata.accounting.person_years_off_table:
-        notes.append("Some person-time is off the table.")
+        notes.append("Some person-time is outside the bands.")
     elif metadata.accounting and metadata.accounting.events_off_table:
-        notes.append("Some events are off the table.")
+        notes.append("Some events are outside the bands.")
     note = f"Counts from 1 to {threshold - 1} are hidden, with what would give them back."
     if withheld:
         note += f" For {' and '.join(withheld)}, which could too, run without --suppress."

@@ -30,6 +30,13 @@ def find_level(wanted: object, levels: Sequence[object], option: str) -> int:
     return matches[0]
 
 
+def reference_position(wanted: object, levels: Sequence[object], unexposed: str | None) -> int:
+    """The level that the others are compared with: the one wanted, or the unexposed one, or the first."""
+    if wanted is not None:
+        return find_level(wanted, levels, "--reference")
+    return levels.index(unexposed) if unexposed and unexposed in levels else 0
+
+
 def level_scores(scores: Scores, levels: Sequence[object]) -> Floats:
     """A score for each level, or NaN. Numbers score themselves; bands, and levels that are listed, score 1, 2, 3."""
     known = [level for level in levels if level is not None]

@@ -64,8 +64,13 @@ def number_groups(keys: Iterable[Positions], rows: int) -> tuple[Positions, Posi
         if size * levels >= 2**62:
             combined, size = np.unique(combined, return_inverse=True)[1], rows
         combined, size = combined * levels + key, size * levels
-    _, first, index = np.unique(combined, return_index=True, return_inverse=True)
-    return index, first
+    if size > 8 * rows:
+        _, first, index = np.unique(combined, return_index=True, return_inverse=True)
+        return index, first
+    # With few possible keys, a slot for each is quicker than sorting.
+    first = np.full(size, rows, dtype=np.intp)
+    np.minimum.at(first, combined, np.arange(rows))
+    return (np.cumsum(first < rows) - 1)[combined], first[first < rows]
 
 
 def exact_sums(values: Floats, index: Positions, groups: int) -> Floats:

@@ -54,7 +54,7 @@ def respelled_sexes(labels: Iterable[object], others: Iterable[object]) -> dict[
 
 
 def respelling_note(column: str, respelled: dict[object, object], whose: str) -> str:
-    pairs = " and ".join(f"{theirs!r} as {ours!r}" for theirs, ours in respelled.items())
+    pairs = " and ".join(f"{theirs!r} as {ours!r}" for theirs, ours in sorted(respelled.items(), key=str))
     return f"In the column {column!r} of {whose}, survdb took {pairs}."
 
 

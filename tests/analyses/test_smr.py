@@ -53,7 +53,7 @@ def test_nickel_refiners_have_the_expected_deaths_of_epi(cli, reference):
     assert found.numbers("events") == [137]
     assert found.numbers("expected") == pytest.approx([27.53623], abs=5e-6)
     assert found.numbers("person_years") == pytest.approx([15348.0565], abs=5e-5)
-    assert "age 70–75, period 1981+" in cli(*options, "--carry-forward", "age").refusal
+    assert "age 70–74, period 1981+" in cli(*options, "--carry-forward", "age").refusal
 
 
 def test_rectal_cancer_patients_have_the_expected_deaths_of_popepi(reference):
@@ -145,7 +145,7 @@ def test_a_person_time_table_gives_what_its_people_give(text_file):
     fine = cohort.person_time(by="sex", age="50:70:1", period="2000:2010:1")
     assert fine.smr(rates, reference_per=1000)["expected"] == pytest.approx([0.118, 0.039])
     assert fine.smr(rates, reference_per=1000, by=[], age="50,60,70")["expected"] == pytest.approx([0.069, 0.088])
-    with pytest.raises(SurvdbError, match="age band 50–70 has more than one reference rate"):
+    with pytest.raises(SurvdbError, match="age band 50–69 has more than one reference rate"):
         cohort.person_time(by="sex", age="50,70", period="2000:2010:1").smr(rates, reference_per=1000)
     with pytest.raises(SurvdbError, match="period bands"):
         cohort.person_time(by="sex", age="50:70:1").smr(rates, reference_per=1000)
@@ -153,7 +153,7 @@ def test_a_person_time_table_gives_what_its_people_give(text_file):
 
 def test_uncovered_time_is_an_error_until_it_is_carried_forward_or_left_out(run):
     late = (PEOPLE[0], "F,1943,2008,2015,1")
-    assert "sex = F, age 60–70, period 2010+" in run(late).refusal
+    assert "sex = F, age 60–69, period 2010+" in run(late).refusal
     assert "age 70+" in run(late, "--carry-forward", "period").refusal
     assert run(late, "--carry-forward", "age", "--carry-forward", "period").numbers("expected") == pytest.approx(
         [0.112]

@@ -81,7 +81,7 @@ def test_no_events_give_a_rate_of_zero_with_the_exact_upper_limit(cli, text_file
 def test_a_band_without_person_time_is_never_passed_over_in_silence(run, choice, expected):
     found = run([HEAD, *WOMEN, *MEN[1:]], "--by", "sex", *["--empty-bands", choice] * (choice != "blank"))
     assert found.numbers("std_rate") == pytest.approx([65.0488400488, expected])
-    assert "0–45 in sex = M" in found.err
+    assert "0–44 in sex = M" in found.err
 
 
 def test_events_without_person_time_leave_the_rate_empty(run):

@@ -12,11 +12,11 @@ from survdb.analyses.options import check_per
 from survdb.common.arrays import Floats, count_column, floats, text_column, with_columns
 from survdb.common.metadata import Setting, Table, TableMetadata
 from survdb.common.names import Names, find_columns, match_column
-from survdb.errors import SurvdbError, counted, listing, one_of, suggestion
+from survdb.errors import SurvdbError, counted, listing, one_of, suggestion, warning
 from survdb.estimators.comparison import RATIO_METHODS, Contrast, Pair, trend
 from survdb.estimators.poisson import divide, normal_quantile
 from survdb.estimators.significance import ChiSquare
-from survdb.tables.exposure import Scores, find_level, level_scores, level_text, score_notes, scores_by_label
+from survdb.tables.exposure import Scores, level_scores, level_text, reference_position, score_notes, scores_by_label
 from survdb.tables.grouping import Groups, Positions, group_rows, take
 from survdb.tables.layout import (
     chi_square_columns,
@@ -128,6 +128,7 @@ def _roles(metadata: TableMetadata, exposure: str, adjust: Names, within: Names)
         raise SurvdbError(f"The causes in {metadata.cause!r} share their person-time, so each is compared apart.")
     others = [name for name in known if name != exposure]
     adjusted = [name for name in others if name in adjusted or (name in metadata.edges and name not in kept)]
+    metadata.refuse_adding([name for name in (exposure, *adjusted) if name == metadata.each])
     return exposure, adjusted, [name for name in others if name not in adjusted]
 
 
@@ -146,7 +147,7 @@ def _lay_out(
 
     groups, levels, strata = grouped(separate), grouped([exposure]), grouped(pooled)
     values = take(table, levels.first, levels.columns)[0].to_pylist()
-    position = 0 if reference is None else find_level(reference, values, "--reference")
+    position = reference_position(reference, values, metadata.unexposed_level(exposure))
     if len(values) < 2:
         raise SurvdbError(f"--exposure {exposure} has only one level, so there is nothing to compare.")
     events, time = floats(table["events"]), floats(table["person_years"])
@@ -180,7 +181,9 @@ def _estimates(layout: _Layout, pooled: bool, per: float, level: float, ci: str,
     columns |= {"z": [each.z for each in ratios], "p_value": [each.p_value for each in ratios]}
     if pooled:
         columns["homogeneity_p_value"] = [pair.homogeneity().p_value if pair else math.nan for pair in pairs]
-    notes += _shortfalls(layout, [(*row, pair) for row, pair in zip(rows, pairs, strict=True) if pair], pooled)
+    notes += _shortfalls(
+        layout, [(*row, pair) for row, pair in zip(rows, pairs, strict=True) if pair and pair.is_known], pooled
+    )
     if len(layout.blocks) == 1 and np.isfinite(layout.scores).sum() > 2:
         z = layout.trend(layout.blocks[0])
         notes += [f"Trend over {layout.exposure}: z = {z:.3f}, {ChiSquare(z * z, 1)}."] * math.isfinite(z)
@@ -233,7 +236,7 @@ def _tests(layout: _Layout, pooled: bool, notes: list[str]) -> pa.Table:
             rows.append((block.group, None, "trend", *signed(layout.trend(block))))
     notes += score_notes(layout.labels, layout.scores)
     if sparse:
-        notes.append(f"{_SPARSE} ({some_places(sparse)}).")
+        notes.append(warning(f"{_SPARSE} ({some_places(sparse)})."))
     if any(not test.df for *_, test in rows):
         notes.append("A test is empty where too few strata have both events and person-time to compare.")
     groups, levels, names, zs, tests = zip(*rows, strict=True) if rows else [()] * 5

@@ -36,6 +36,7 @@ def net(study: Study, options: NetOptions) -> Table:
     times = _choose_times(options.followup, at, start)
     ages = None if options.age is None else parse_breaks(options.age, "--age").edges
     weights = None if options.standard is None else open_standard(options.standard)
+    doubts = weights.warnings if weights else ()
     if weights:
         weights = weights if ages is None else weights.matched(ages)
         ages = weights.edges
@@ -68,7 +69,7 @@ def net(study: Study, options: NetOptions) -> Table:
     if weights:
         used |= {"standard": weights.name, "standard_ages": list(weights.edges)}
         notes.append(f"Standardised to {weights.name}, by age at the start of follow-up. Other ages are left out.")
-    return Table(table, replace(fit.metadata.then("net", *notes, *findings, *on_links, **used), edges=edges))
+    return Table(table, replace(fit.metadata.then("net", *notes, *findings, *on_links, *doubts, **used), edges=edges))
 
 
 def _choose_times(followup: BreaksSpec | None, at: TimesSpec | None, start: float) -> list[float]:

@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from survdb.common.arrays import floats, with_columns
 from survdb.common.metadata import Table, TableMetadata
-from survdb.errors import SurvdbError, counted
+from survdb.errors import SurvdbError, counted, warning
 from survdb.estimators.indirect import homogeneity_test, trend_test
 from survdb.estimators.significance import ChiSquare
 from survdb.tables.exposure import Scores, level_scores, score_notes, scores_by_label
@@ -75,7 +75,7 @@ def _tests(
     groups = group_across(table, metadata, exposure)
     tests, sparse = [], 0
     for rows in groups.rows():
-        rows = rows[is_level[rows] & (expected[rows] > 0)]
+        rows = rows[is_level[rows] & (expected[rows] != 0)]
         tests.append({"homogeneity": homogeneity_test(events[rows], expected[rows])})
         if np.isfinite(ordered).sum() > 1:
             scored = rows[np.isfinite(row_scores[rows])]
@@ -85,7 +85,8 @@ def _tests(
     if count := int((is_level & (expected == 0) & (events > 0)).sum()):
         notes.append(f"They leave out {counted(count, 'row')} with events where none are expected.")
     if count := sum(np.isnan(each["homogeneity"].statistic) for each in tests):
-        notes.append(f"They are empty for {counted(int(count), 'group')} with no events or only one level.")
+        notes.append(f"They are empty for {counted(int(count), 'group')} with no events, one level or an empty count.")
     if sparse:
-        notes.append(f"P-values are rough for {counted(sparse, 'group')} in which a level expects under 5 events.")
+        rough = f"P-values are rough for {counted(sparse, 'group')} in which a level expects under 5 events."
+        notes.append(warning(rough))
     return groups, tests, notes, scores_by_label(levels, ordered)

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 
 from survdb.analyses.record import Analysis, Columns, Headline
 from survdb.analyses.standardize.options import StandardizeOptions
+from survdb.common.levels import band_label
 from survdb.common.metadata import Table, TableMetadata
 from survdb.errors import SurvdbError
 from survdb.output.methods import input_sentences, layout_sentences
 from survdb.output.wording import (
     STANDARDISED_LIMITS,
-    band_label,
     bands_text,
     level_label,
     limits_text,

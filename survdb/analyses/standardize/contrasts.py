@@ -8,7 +8,7 @@ from survdb.common.metadata import Setting, Table, TableMetadata
 from survdb.errors import SurvdbError, counted
 from survdb.estimators.direct import WeightedRates, annual_percent_change, rate_differences, rate_ratios
 from survdb.tables.bands import Band
-from survdb.tables.exposure import find_level, level_text
+from survdb.tables.exposure import level_text, reference_position
 from survdb.tables.grouping import group_rows
 from survdb.tables.keys import columns_of, find_dimension, group_across, in_table_order, without
 from survdb.tables.layout import in_years
@@ -26,7 +26,7 @@ def ratio_columns(
     values = picked(keys[levels.columns[0]], levels.first[~is_total[levels.first]]).to_pylist()
     if len(values) < 2:
         raise SurvdbError(f"--exposure {exposure} has fewer than two levels, so there is nothing to compare.")
-    chosen = values[0 if reference is None else find_level(reference, values, "--reference")]
+    chosen = values[reference_position(reference, values, metadata.unexposed_level(exposure))]
     is_base = np.array([value == chosen for value in keys[levels.columns[0]].to_pylist()]) & ~is_total
 
     groups = group_across(keys, metadata, exposure)
@@ -65,7 +65,7 @@ def change_table(keys: pa.Table, metadata: TableMetadata, rates: WeightedRates, 
     method = f"a weighted straight line through the log rates, with {level * 100:g}% limits from Student's t"
     notes: list[str] = [Setting(f"The annual percent change is from {method}.")]
     if edges[-1] is None and edges[-2] is not None:
-        notes.append(Setting(f"The period {Band(edges[-2], None)} has no middle, and is left out."))
+        notes.append(Setting(f"The period {Band(edges[-2], None).label('period')} has no middle, and is left out."))
     if count := int(np.isnan(columns["apc"]).sum()):
         notes.append(f"It is empty in {counted(count, 'row')} with a rate that is 0 or empty, or with one period.")
     if count := int((np.isnan(columns["apc_lower"]) & ~np.isnan(columns["apc"])).sum()):

@@ -1,5 +1,6 @@
 """Direct standardisation by age."""
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -10,10 +11,10 @@ from survdb.analyses.standardize.contrasts import change_table, ratio_columns
 from survdb.analyses.standardize.options import StandardizeOptions
 from survdb.common.arrays import Floats, count_column, floats, with_columns
 from survdb.common.metadata import Setting, Table
-from survdb.errors import SurvdbError, counted, listing, one_of
+from survdb.errors import SurvdbError, counted, one_of
 from survdb.estimators.direct import rate_limits, weighted_rates
 from survdb.estimators.poisson import divide
-from survdb.tables.bands import as_breaks
+from survdb.tables.bands import as_breaks, bands_listed
 from survdb.tables.cells import rebanded
 from survdb.tables.grouping import Groups, group_rows, take
 from survdb.tables.keys import in_table_order, without
@@ -52,6 +53,7 @@ def standardize(table: Table, options: StandardizeOptions) -> Table:
         "standardize",
         Setting(f"Rates are {scaled}standardised to {matched.name} over the ages {as_breaks(matched.edges)}."),
         *[Setting(pooling)] * (own != matched.edges),
+        *whole.warnings,
         standard=matched.name,
         standard_ages=list(matched.edges),
         standard_weights=list(matched.weights),
@@ -106,7 +108,7 @@ def _mind_empty_bands(
     empty, timeless = lacking & (events == 0), lacking & (events > 0)
     notes: list[str] = []
     if len(rows := np.flatnonzero(empty.any(1))):
-        bands = listing((band for band, lacks in zip(standard.bands, empty[rows[0]], strict=True) if lacks), 4)
+        bands = bands_listed("age", itertools.compress(standard.bands, empty[rows[0]]), 4)
         notes.append(
             Setting(
                 f"Some age bands have no person-time in {counted(len(rows), 'row')}, such as {bands} in "

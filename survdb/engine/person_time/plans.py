@@ -19,7 +19,7 @@ from survdb.database.templates import step
 from survdb.engine.person_time import dates
 from survdb.engine.person_time.bands import banded_spells_sql, bands_sql, calendar_columns, calendar_sql, pieces_sql
 from survdb.engine.person_time.path_classes import PathClasses
-from survdb.engine.person_time.scales import Axis, Grid
+from survdb.engine.person_time.scales import MOST_CELLS, Axis, Grid, check_size
 from survdb.engine.preload import preloading
 
 # Nearly every register lies within these. One that does not is scanned again, with a calendar of its own.
@@ -194,12 +194,23 @@ def _choose(grid: Grid, rows: int, name: str, first: datetime.date, last: dateti
     classified = sampled.classified_sql(f"{spells.sql}LIMIT {_SAMPLE_SIZE}")
     values = sampled.placeholders | {"origins": _named(grid.origins), "rows": rows}
     found = defaultdict(float, spells.db.rows(step("person_time/sample", **values, classified=classified)))
+    _check_strata(grid, found["strata"])
     # Only breaks that are a fixed number of ticks from their origin can be swept.
     fixed = [axis for axis in grid.axes if not axis.months]
     sweep = replace(sweep, swept=max(fixed, key=lambda axis: found[axis.band_column], default=None))
     if name == "sweep" or not classes_fit or _sweep_cost(sweep, found) < _class_cost(by_classes, found):
         return sweep
     return replace(by_classes, is_paired=paired or found["pairs"] <= _MOST_PAIRS_PER_END * found["ends"])
+
+
+def _check_strata(grid: Grid, estimate: float) -> None:
+    """Refuse a table that its strata make too large, before the work. They are counted only if a sample has many."""
+    bands = math.prod(axis.scale.breaks.bands for axis in grid.all_axes)
+    if grid.spells.strata and estimate * bands > MOST_CELLS / 4:
+        names = ", ".join(each["name"] for each in grid.spells.stratum_columns)
+        check_size(
+            bands * grid.spells.db.value(f"SELECT count(*) FROM (SELECT DISTINCT {names} FROM ({grid.spells.sql}))")
+        )
 
 
 def _class_cost(plan: Plan, found: Mapping[str, float]) -> float:

@@ -8,9 +8,10 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from survdb.common.arrays import Floats, float_column, floats
+from survdb.common.levels import band_label
 from survdb.common.metadata import Edge, TableMetadata
 from survdb.output.plots.style import shortened
-from survdb.output.wording import band_label, per_text
+from survdb.output.wording import per_text
 from survdb.tables.grouping import Positions, group_rows, take
 from survdb.tables.keys import columns_of, dimensions
 from survdb.tables.layout import in_years

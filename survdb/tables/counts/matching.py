@@ -10,9 +10,22 @@ import numpy as np
 import pyarrow as pa
 
 from survdb.common.arrays import floats, picked
+from survdb.common.levels import band_label
+from survdb.common.metadata import Edge
 from survdb.database.templates import quote
-from survdb.errors import SurvdbError, advice, counted, listing, warning
-from survdb.tables.bands import OUTSIDE, Band, Edges, all_edges, breaks_advice, place, position, shown, span
+from survdb.errors import SurvdbError, advice, counted, warning
+from survdb.tables.bands import (
+    OUTSIDE,
+    Band,
+    Edges,
+    all_edges,
+    bands_listed,
+    breaks_advice,
+    place,
+    position,
+    shown,
+    span,
+)
 from survdb.tables.cells import known_total
 from survdb.tables.counts.reading import INPUT_ROWS, Counts
 from survdb.tables.counts.rows import CountRows
@@ -69,7 +82,7 @@ class Match:
         if not eventless:
             return []
         beyond = any(not first <= position("period", band.lower) < last for band in eventless)
-        gap = f"The population file covers {listing(eventless, _CELLS_NAMED)}, for which the input has no rows"
+        gap = f"The population file covers {bands_listed('period', eventless)}, for which the input has no rows"
         choice = self._covered_periods(first, last) if beyond else breaks_advice("period", self._period_edges)
         if (beyond and not period_given) if is_cases else (beyond or not period_given):
             zeros = "" if is_cases else " If there were no events then, add rows with 0."
@@ -81,7 +94,7 @@ class Match:
         return [note if is_cases else warning(note)]
 
     @property
-    def _period_edges(self) -> Sequence[object]:
+    def _period_edges(self) -> Sequence[Edge]:
         finest = self.finest["period"]
         return self.asked.get("period") or (finest[0], finest[-1])
 
@@ -106,7 +119,7 @@ class Match:
             gaps = self._uncovered(scale, self.events, self.people, joined=False)
             if partial := [gap for gap, at in zip(gaps, place(scale, gaps, edges), strict=True) if at in filled]:
                 raise SurvdbError(
-                    f"The population file lacks {scale} {listing(partial, _CELLS_NAMED)}, which is part of a band of "
+                    f"The population file lacks {scale} {bands_listed(scale, partial)}, which is part of a band of "
                     f"the events. Complete it, or widen its bands by defining {scale}_from and {scale}_to with "
                     "--population-define."
                 )
@@ -186,7 +199,7 @@ class Match:
         places = {scale: rows.bands[scale].places(edges) for scale, edges in self.finest.items()}
         names = []
         for row in firsts[:_CELLS_NAMED]:
-            bands = (f"{s} {Band(*edges[places[s][row] - 1 :][:2])}" for s, edges in self.finest.items())  # type: ignore[arg-type]
+            bands = (f"{s} {band_label(s, *edges[places[s][row] - 1 :][:2])}" for s, edges in self.finest.items())
             names.append(", ".join(filter(None, [rows.describe(int(row), self.shared, []), *bands])))
         return len(firsts), "; ".join(names) + "; …" * (len(firsts) > len(names))
 

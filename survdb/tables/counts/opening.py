@@ -79,7 +79,7 @@ def tabulate_count_files(
     definitions = as_pairs(define, "--define", 'NAME=SQL, such as "age=A"')
     their_definitions = as_pairs(population_define, "--population-define", "NAME=SQL")
     is_cases = cases or event_date is not None
-    mentioned = [*definitions.values(), *their_definitions.values(), where, population_where, cause, *as_list(by)]
+    mentioned = [*definitions.values(), *their_definitions.values(), where, population_where]
     long = partial(long_table, named=(events, person_years, population), across=across, mentioned=mentioned)
     source = CountSource(
         extract if is_cases else long(extract),
@@ -135,12 +135,16 @@ def tabulate_count_files(
 
 
 def long_table(
-    extract: Extract, named: Iterable[str | None], across: Names, mentioned: Iterable[str | None]
+    extract: Extract, named: Iterable[str | None], across: Names = None, mentioned: Iterable[str | None] = ()
 ) -> Extract:
-    """The input with a row for each cell, however it was laid out. `named` are the columns that the user named."""
-    figures = [*filter(None, named), "events", "person_years", "population", *_WONDER_EVENTS * is_wonder(extract)]
-    headings = [name.strip() for text in as_list(across) for name in text.split(",")]
-    return extract.as_table(figures, headings, " ".join(filter(None, mentioned)))
+    """The input with a row for each cell, however it was laid out.
+
+    `named` are the columns of figures that the user named. Columns that are `mentioned` in their SQL stay as written.
+    """
+    figures = [*filter(None, named), "events", "person_years", "population"]
+    as_table = partial(extract.as_table, across=as_list(across), mentioned=" ".join(filter(None, mentioned)))
+    table = as_table(figures)
+    return as_table([*figures, *_WONDER_EVENTS]) if is_wonder(table) else table
 
 
 def _with_events(source: CountSource, events: str | None) -> CountSource:

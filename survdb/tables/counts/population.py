@@ -22,6 +22,7 @@ from survdb.tables.bands import (
     Band,
     RowBands,
     all_edges,
+    bands_listed,
     coverage_notes,
     position,
     shared_edges,
@@ -112,8 +113,9 @@ def tabulate_with_population(
     if not events.known("period") and people.known("period"):
         notes.append(
             warning(
-                f"The events have no period, so all were taken to be of {listing(people.known('period'))}. "
-                "If a column has their years, name it with --period-column."
+                "The events have no period, so all were taken to be of "
+                f"{bands_listed('period', people.known('period'))}. If a column has their years, name it with "
+                "--period-column."
             )
         )
     for counts in (events, people):
@@ -198,6 +200,7 @@ def _spread(people: Counts, parts: Sequence[Band], *, is_kept: bool) -> tuple[Co
     """Gives each week, month or quarter, from the first of `parts` to the last, its share of its year's time."""
     edges = all_edges("period", parts)
     parts = [Band(lower, upper) for lower, upper in itertools.pairwise(edges) if lower is not None]
+    covered = Band(parts[0].lower, edges[-1]).label("period")
     middles = [sum(span("period", part)) / 2 for part in parts]
     periods = people.rows.bands["period"]
     rows, numbers, shares = [np.zeros(0, dtype=np.intp)], [np.zeros(0, dtype=np.intp)], [np.zeros(0)]
@@ -211,9 +214,7 @@ def _spread(people: Counts, parts: Sequence[Band], *, is_kept: bool) -> tuple[Co
             shares.append(np.full(len(own), np.diff(span("period", parts[number]))[0] / days))
     spread = people.rows.take(np.concatenate(rows))
     if not len(spread):
-        raise SurvdbError(
-            f"The population file has none of the years of the events, {Band(parts[0].lower, edges[-1])}."
-        )
+        raise SurvdbError(f"The population file has none of the years of the events, {covered}.")
     bands = {**spread.bands, "period": RowBands.of("period", parts, np.concatenate(numbers))}
     notes = ["Each week, month or quarter of the events has the population of the year that it is in."]
     years = whole_years(parts)
@@ -222,7 +223,7 @@ def _spread(people: Counts, parts: Sequence[Band], *, is_kept: bool) -> tuple[Co
         notes.append(
             Setting(
                 warning(
-                    f"The events cover only {Band(parts[0].lower, edges[-1])}, so only that time counts. If the rest "
+                    f"The events cover only {covered}, so only that time counts. If the rest "
                     "of those years was free of events, add rows with 0."
                 )
             )
@@ -262,8 +263,8 @@ def _refuse_divided_ages(events: Counts, people: Counts) -> None:
     if divided := db.rows(step("counts/divided", **values, labels=literal(list(unused)))):
         band = min((unused[label] for (label,) in divided), key=lambda each: span("age", each))
         raise SurvdbError(
-            f"--where leaves out the events at age {band}, but keeps the band of the population that holds that age. "
-            "Counts cannot be divided: choose whole bands of the population, with --age."
+            f"--where leaves out the events at age {band.label('age')}, but keeps the band of the population that "
+            "holds that age. Counts cannot be divided: choose whole bands of the population, with --age."
         )
 
 
@@ -290,6 +291,6 @@ def _refuse_unknown_years(events: Counts, people: Counts) -> None:
             for side, edge in zip(("from", "to"), (edges[0], edges[-1]), strict=True)
         )
         raise SurvdbError(
-            f"The events cover {whole}, but the population has no year. If it is that of the middle of this period, "
-            f"give:{people.source.define_advice(*ends)}"
+            f"The events cover {whole.label('period')}, but the population has no year. If it is that of the "
+            f"middle of this period, give:{people.source.define_advice(*ends)}"
         )

@@ -10,6 +10,7 @@ from survdb.errors import counted, warning
 from survdb.tables.bands import Band, NoBand, all_edges, position, span
 from survdb.tables.counts.rows import CountRows
 from survdb.tables.counts.shared_time import SharedTime
+from survdb.tables.counts.source import CountSource
 from survdb.tables.grouping import Flags, Groups, number_groups
 from survdb.tables.label_words import may_be_total, total_labels
 
@@ -79,13 +80,15 @@ class Totals:
             )
         ]
 
-    def grand_total_notes(self, figures: Sequence[str]) -> list[str]:
+    def grand_total_notes(self, source: CountSource) -> list[str]:
         """Where some cells are hidden, the table's own total is the only way to the sum."""
         rows, at = self.rows, np.flatnonzero(self.grand_totals)
-        if len(at) != 1 or len(figures) != 2 or not np.isnan(rows.events + rows.time)[~self.are_totals].any():
+        if len(at) != 1 or len(source.figures) != 2 or not np.isnan(rows.events + rows.time)[~self.are_totals].any():
             return []
         events, time = rows.events[at[0]], rows.time[at[0]]
-        note = f"The table's own total has {figures[0]} {events:,.10g} and {figures[1]} {time:,.10g}."
+        note = f"The table's own total has {source.events} {events:,.10g} and {source.time} {time:,.10g}."
+        if "is_total" in source.columns:
+            note += f" To use its totals in place of its rows, give:{source.where_advice('is_total')}"
         return [] if np.isnan(events + time) else [note]
 
 
@@ -114,8 +117,8 @@ def find_totals(rows: CountRows, flagged: Flags, strata: Sequence[str] = ()) -> 
         of_scale[scale] = np.any([subtotals & False, *(each.totals for each in found)], axis=0)
         subtotals |= of_scale[scale]
         comparisons += found
-        for each in _subtotal_bands(rows, scale, strata, rows.selected) if found else ():
-            left_out |= each.totals
+        for chosen in _subtotal_bands(rows, scale, strata, rows.selected) if found else ():
+            left_out |= chosen.totals
 
     grand = marked & ~subtotals
     if marked.any():

@@ -97,7 +97,7 @@ def read_counts(source: CountSource, strata: Sequence[str], asked: Collection[st
     shared = SharedTime() if source.is_individual else find_shared_time(parts, strata, certain, is_saved=is_saved)
     shared, remarks = totals.check(source.title, shared)
     notes += remarks
-    notes += totals.grand_total_notes(source.figures) if not source.where else []
+    notes += totals.grand_total_notes(source) if not source.where and not strata and not asked else []
     if shared.is_of_selected_rows:
         parts = parts.take(parts.selected)
     parts, remarks = _with_zero_rows(source, parts, shared, [name for name in strata if name != cause], scales)
@@ -216,12 +216,12 @@ def _summed(
     for each in scales.values():
         # People of unknown age have deaths, but no population of their own.
         time[np.isnan(time) & each.bands.are(NoBand.UNKNOWN)] = 0
-    columns = source.extract.columns
-    first_figure = min((columns.index(name) for name in source.figures if name in columns), default=len(columns))
+    written = source.extract.columns
+    first_figure = min((written.index(name) for name in source.figures if name in written), default=len(written))
     summed = CountRows(
         take(table, sound, table.column_names),
         [*labels, FILE_COLUMN],
-        set(columns[first_figure:]) - set(source.define),
+        set(written[first_figure:]) - set(source.define),
         {scale: each.bands for scale, each in scales.items()},
         events,
         time,
@@ -312,13 +312,12 @@ def _check_bands(source: CountSource, read: LabelledBands, used: Flags) -> list[
     columns, scale, bands = read.columns, read.columns.scale, read.bands.take(used)
     if problem := read.unreadable(used):
         raise SurvdbError(f"The column {problem}, recode them with --define, or leave those rows out with --where.")
-    if columns.upper or source.is_cases:
-        notes = []
-    else:
+    notes: list[str] = []
+    if bands.known and not columns.upper and not source.is_cases:
         what = (
             f"columns {columns.lower!r} and {columns.part!r} were" if columns.part else f"column {columns.lower!r} was"
         )
-        notes = [Setting(f"The {what} read as {scale} {as_breaks(all_edges(scale, bands.known))}.")] * bool(bands.known)
+        notes.append(Setting(f"The {what} read as {scale} {as_breaks(all_edges(scale, bands.known))}."))
         if scale == "age" and columns.guessed and read.are_bare(used):
             _refuse_group_numbers(source, columns.lower, read.bands.known)
     if bands.are(NoBand.UNKNOWN).any():
@@ -374,7 +373,7 @@ def _period_lengths(rows: CountRows) -> Floats:
             "A population becomes person-years by the length of its period, and one period is open or unknown. "
             "Give it an end, or leave it out with --where."
         )
-    return np.nan_to_num(lengths)
+    return np.asarray(np.nan_to_num(lengths))
 
 
 def _no_period_notes(source: CountSource) -> list[str]:

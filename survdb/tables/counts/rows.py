@@ -29,6 +29,8 @@ class CountRows:
         return len(self.events)
 
     def take(self, rows: Flags | Positions) -> "CountRows":
+        if rows.dtype == np.bool_ and rows.all():
+            return self
         at = np.arange(len(self))[rows]
         return replace(
             self,
@@ -96,4 +98,6 @@ class CountRows:
         values = {name: self.table[name][row].as_py() for name in labels if name != FILE_COLUMN}
         bands = {scale: self.bands[scale].bands[self.bands[scale].index[row]] for scale in scales}
         parts = [f"{name} {'missing' if value is None else repr(value)}" for name, value in values.items()]
-        return ", ".join([*parts, *(f"{scale} {band}" for scale, band in bands.items() if isinstance(band, Band))])
+        return ", ".join(
+            [*parts, *(f"{scale} {band.label(scale)}" for scale, band in bands.items() if isinstance(band, Band))]
+        )

@@ -17,7 +17,7 @@ from survdb.tables.counts.published_totals import as_large_as_the_rest
 from survdb.tables.counts.reading import INPUT_ROWS, WHY_UNKNOWN, Counts, read_counts
 from survdb.tables.counts.shared_time import is_called_cause
 from survdb.tables.counts.source import CountSource
-from survdb.tables.grouping import number_groups
+from survdb.tables.grouping import Positions, number_groups
 from survdb.tables.label_words import may_be_total
 
 
@@ -103,6 +103,9 @@ def check_sums(counts: Counts, layout: TableMetadata, populations: Sequence[str]
     of_bands = rows.constant_within(rows.groups([], layout.edges))
     constant = rows.constant_within(rows.groups(kept, ()))
     labels = [name for name in counts.strata if name not in (*constant, *of_bands)]
+    if set(labels) & set(rows.remarks):
+        needless = set(rows.remarks) - set(rows.identifying(kept))
+        labels = [name for name in labels if name not in needless]
     scales = [
         scale
         for scale, bands in rows.bands.items()
@@ -123,7 +126,8 @@ def _refuse_overlaps(counts: Counts, populations: Sequence[str]) -> None:
     """Bands may differ between files, strata or periods, but no two cells of one population may overlap."""
     rows = counts.rows.take(counts.rows.groups([FILE_COLUMN, *populations]).first)
     # Each cell is cut at every edge of the table. Two cells overlap if they have a piece in common.
-    cell, pieces = np.arange(len(rows)), []
+    cell = np.arange(len(rows))
+    pieces: list[Positions] = []
     for scale, bands in rows.bands.items():
         steps = {position(scale, edge): step for step, edge in enumerate(all_edges(scale, bands.known))}
         ends = {band: [steps[end] for end in span(scale, band)] for band in bands.known}
@@ -148,14 +152,14 @@ def _check_for_a_total(counts: Counts, label: str) -> list[str]:
     """A column that is summed over may hold a total that no word marks for certain, such as a country's name."""
     rows, source = counts.rows, counts.source
     values = rows.values(label)
-    total = next((value for value in values if isinstance(value, str) and may_be_total(value)), None)
+    total: object = next((value for value in values if isinstance(value, str) and may_be_total(value)), None)
     is_doubtful = False
     if total is None and len(values) > 2 and (total := as_large_as_the_rest(rows, label)) is not None:
         own = rows.take(rows.have(label, [total]))
         # Small counts with no time beside them add up like that by chance.
         if not own.time.any() and own.events.sum() <= 500:
             return []
-        is_doubtful = np.count_nonzero(own.events) + np.count_nonzero(own.time) < 2
+        is_doubtful = int(np.count_nonzero([own.events, own.time])) < 2
     if total is None:
         return []
     text = (
@@ -185,7 +189,7 @@ def _last_age_warnings(counts: Counts, edges: Edges) -> list[str]:
     if edges["age"][-1] is None and position("age", edges["age"][-2]) <= position("age", start):
         return []
     advice_text = f"If their open band starts there, end --age with {shown(start)}+."
-    return [Setting(warning(f"Some periods have no ages past {band}. {advice_text}"))]
+    return [Setting(warning(f"Some periods have no ages past {band.label('age')}. {advice_text}"))]
 
 
 def _settle_causes(
@@ -206,19 +210,22 @@ def _settle_causes(
         # Where only a column's name, or the layout of a saved table, makes a cause of it, few times prove little.
         caveat = "" if repeat.is_certain or repeat.times > 3 else " That is wrong if they are different people."
         guessed = warning if caveat else str
+        is_lacking = not repeat.is_complete and name not in shared.likely
+        lacking = f"{same}. If it is the same people's, rows that the table lacks have time too; give:{as_cause}"
         if name == cause:
             continue
-        if len(rows.values(name)) == 1:
-            if name not in shared.likely and not repeat.is_complete:
-                notes.append(warning(f"{same}. If it is the same people's, some of it is missing; give:{as_cause}"))
+        # --where may have left only one value in each cell, and then nothing can count twice.
+        if name not in by and len(rows.groups(each for each in shared.cell_labels if each != name)) == len(rows):
+            notes += [warning(lacking)] * is_lacking
         elif name in by:
             is_cause = repeat.is_certain or is_called_cause(name) or (keeps_layout and is_likely)
             if is_cause and repeat.is_everywhere and not cause:
                 by, cause, once_for = [other for other in by if other != name], name, [*once_for, name]
                 notes.append(guessed(f"{same}, so it was taken as --cause.{caveat}"))
-            elif not repeat.is_certain and (is_likely or not repeat.is_complete):
-                note = f"{same}. If it is the same people's, name it with --cause and not with --by."
-                notes.append(note if repeat.is_complete or name in shared.likely else warning(note))
+            elif is_lacking or (is_likely and not repeat.is_certain):
+                others = advice("--by", ",".join(each for each in by if each != name), "--cause", name)
+                note = f"{same}. If it is the same people's, give this instead:{others}"
+                notes.append(warning(note) if is_lacking else note)
         elif repeat.is_certain or (repeat.is_everywhere and source.has_rates and is_called_cause(name)):
             once_for = [*once_for, name]
             notes.append(guessed(f"{same}, which was counted once.{caveat}"))

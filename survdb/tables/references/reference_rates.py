@@ -70,10 +70,10 @@ class ReferenceRates:
 
     def matching_notes(self, cells: pa.Table) -> list[str]:
         """How the strata of these cells were matched, where that was not by their very labels."""
-        notes = []
+        notes: list[str] = []
         for k, name in enumerate(self.strata):
             if respelled := respelled_sexes({level[k] for level in self.levels}, cells[name].unique().to_pylist()):
-                notes.append(Setting(respelling_note(name, dict(sorted(respelled.items(), key=str)), "the reference")))
+                notes.append(Setting(respelling_note(name, respelled, "the reference")))
         return notes
 
     def _look_up(self, cells: pa.Table) -> tuple[Floats, Flags]:
@@ -117,7 +117,7 @@ class ReferenceRates:
         for scale, edges in self.edges.items():
             band = Band(*(cells[f"{scale}_{side}"][int(row)].as_py() for side in ("from", "to")))
             before = position(scale, band.upper) <= position(scale, edges[0])
-            labels.append(f"{scale} before {as_breaks(edges[:1])}" if before else f"{scale} {band}")
+            labels.append(f"{scale} before {as_breaks(edges[:1])}" if before else f"{scale} {band.label(scale)}")
         return labels
 
     def _band_numbers(self, cells: pa.Table, scale: str) -> Positions:
@@ -131,13 +131,13 @@ class ReferenceRates:
             inside = [cut for cut in cuts if lower < cut < upper]
             if inside == cuts[-1:] and not (scale == "age" and self.is_last_age_guessed and band.upper is None):
                 raise SurvdbError(
-                    f"The table's {scale} band {band} runs past the reference, which ends at {as_breaks(edges[-1:])}."
-                    + self._carry_advice([scale])
+                    f"The table's {scale} band {band.label(scale)} runs past the reference, which ends at "
+                    f"{as_breaks(edges[-1:])}.{self._carry_advice([scale])}"
                 )
             if inside and inside != cuts[-1:]:
                 raise SurvdbError(
-                    f"The table's {scale} band {band} has more than one reference rate. Make the table on the "
-                    f"reference's bands, {as_breaks(edges)}, or finer ones; or give reference rates on the table's."
+                    f"The table's {scale} band {band.label(scale)} has more than one reference rate. Make the table "
+                    f"on the reference's bands, {as_breaks(edges)}, or finer ones; or give rates on the table's."
                 )
             numbers[band] = bisect.bisect_right(cuts, lower) - 1 if lower < cuts[-1] else -1
         return np.array([numbers.get(band, -1) for band in bands.bands], dtype=np.intp)[bands.index]  # type: ignore[arg-type]

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from survdb.common.arrays import Floats, picked
+from survdb.common.arrays import Floats, float_column, picked
 from survdb.common.metadata import Edge, Setting
 from survdb.common.names import Names, Pairs, as_list, as_pairs, find_column, match_column
 from survdb.engine.person_time.scales import check_size
@@ -63,7 +63,11 @@ def read_reference_rates(
     """
     # A life table has both lx and Lx, which SQL cannot tell apart. Neither is a rate.
     pairs = _column_pairs(reference_column)
-    figures = [*itertools.chain(*_USUAL_NAMES.values()), *(pairs[role] for role in _USUAL_NAMES if role in pairs)]
+    figures = [
+        *itertools.chain(*_USUAL_NAMES.values()),
+        "population",
+        *(pairs[role] for role in _USUAL_NAMES if role in pairs),
+    ]
     side = open_side_table(source, "--reference-rates", figures, unread=["lx"])
     named = {
         find_column(role, [*SCALES, *_USUAL_NAMES, *columns], _OPTION): find_column(
@@ -75,14 +79,18 @@ def read_reference_rates(
     carried = sorted({one_of("--carry-forward", part, SCALES) for part in asked})
     scales = {scale: each for scale in SCALES if (each := _band_columns(side, scale, named))}
     found = {role: named.get(role) or side.usual(names) for role, names in _USUAL_NAMES.items()}
-    side, labelled = side.in_bands(scales.values(), found["events"], found["person_years"])
+    # A table that gives no more than deaths and people, as CDC WONDER's do, has its person-years in those people.
+    people = side.usual(["population"]) if [role for role in found if found[role]] == ["events"] else None
+    side, labelled = side.in_bands(scales.values(), found["events"], found["person_years"] or people)
     bands = {scale: _with_last_end(side, each) for scale, each in labelled.items()}
+    if people:
+        side, found["person_years"] = _as_person_years(side, people, bands.get("period")), people
     edges = {scale: _edges(side, scale, each) for scale, each in bands.items()}
     oldest = edges.get("age", [None])[-1]
     if isinstance(oldest, float) and oldest >= open_from_age:
         carried = sorted({*carried, "age"})
 
-    taken = {name for each in scales.values() for name in each.names} | {*named.values(), side.value_column}
+    taken = {name for each in scales.values() for name in each.names} | {*named.values(), side.value_column, people}
     taken |= {match_column(name, side.columns) or "" for name in itertools.chain(_ESTIMATES, *_USUAL_NAMES.values())}
     if match_column("qx", side.columns):
         # A life table's deaths, and not the cohort's diagnosis.
@@ -112,7 +120,7 @@ def read_reference_rates(
     hazards[:, index[0], index[1], index[2]] = [each.hazards for each in values]
     withheld = np.zeros(hazards.shape, dtype=np.bool_)
     withheld[:, index[0], index[1], index[2]] = [_are_withheld(side, each.columns) for each in values]
-    hazards, withheld = (each.reshape(-1, *shape[1:]) for each in (hazards, withheld))
+    hazards, withheld = hazards.reshape(-1, *shape[1:]), withheld.reshape(-1, *shape[1:])
     names, reading = tuple(strata), values[0].reading
     if cause and cause not in strata:
         names, levels = (*names, cause), [(*level, each.columns[0]) for each in values for level in levels]
@@ -137,6 +145,11 @@ def read_reference_rates(
     notes = (Setting(note), *side.notes, *(Setting(warning(doubt)) for doubt in doubts))
     is_end_guessed = "age" in labelled and labelled["age"].has_guessed_ends
     return ReferenceRates(names, tuple(levels), edges, hazards, chosen, notes, withheld, is_end_guessed)
+
+
+def _as_person_years(side: SideTable, people: str, periods: Sequence[Band] | None) -> SideTable:
+    years = float_column(side.amounts(people) * _widths(periods, len(side.table)))
+    return replace(side, table=side.table.set_column(side.columns.index(people), people, years))
 
 
 def _are_withheld(side: SideTable, columns: Sequence[str]) -> Flags:
@@ -190,8 +203,8 @@ def _with_last_end(side: SideTable, labelled: LabelledBands) -> list[Band]:
         is_wide = widths[k] > min(others, default=np.inf) + 1e-6
         if is_wide and (columns.scale == "period" or (len(others) == 2 and others[0] == others[1])):
             raise side.error(
-                f"the {columns.scale} band {band} is wider than others, as if rows were missing. Add them, or give "
-                f"each band's end in a column {columns.scale}_to."
+                f"the {columns.scale} band {band.label(columns.scale)} is wider than others, as if rows were missing. "
+                f"Add them, or give each band's end in a column {columns.scale}_to."
             )
     closed = replace(last, upper=last.lower + (widths[-1] if widths else 1.0))
     return [closed if band == last else band for band in bands]
@@ -202,7 +215,9 @@ def _edges(side: SideTable, scale: str, bands: Sequence[Band]) -> tuple[Edge, ..
     ordered = sorted(set(bands), key=lambda band: span(scale, band))
     for earlier, later in itertools.pairwise(ordered):
         if position(scale, earlier.upper) > position(scale, later.lower):
-            raise side.error(f"the {scale} bands {earlier} and {later} overlap. Use one set of bands throughout.")
+            raise side.error(
+                f"the {scale} bands {earlier.label(scale)} and {later.label(scale)} overlap. Use one set of bands."
+            )
     return all_edges(scale, ordered)
 
 

@@ -101,8 +101,8 @@ class SideTable:
         title = f"The table of {self.option}"
         _, notes = totals.check(title, find_shared_time(cells.take(~totals.are_totals)))
         kept = ~totals.subtotals
-        for each in bands.values():
-            kept &= ~each.are(*NoBand)
+        for each in read.values():
+            kept &= ~each.bands.are(*NoBand)
         if not kept.any():
             raise self.error(f"no row has a band of {listing(read)}.")
         if not kept.all():

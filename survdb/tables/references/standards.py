@@ -11,7 +11,7 @@ import numpy as np
 
 from survdb.common.metadata import Edge
 from survdb.common.standard_populations import STANDARD_POPULATIONS
-from survdb.errors import SurvdbError, listing, suggestion
+from survdb.errors import SurvdbError, is_warning, listing, suggestion
 from survdb.tables.band_columns import find_band_columns
 from survdb.tables.bands import Band, as_breaks, breaks_advice, position, shown
 
@@ -25,6 +25,7 @@ class Standard:
     name: str
     edges: tuple[Edge, ...]
     weights: tuple[float, ...]
+    warnings: tuple[str, ...] = ()  # from reading its file
 
     @property
     def shares(self) -> np.typing.NDArray[np.float64]:
@@ -108,9 +109,10 @@ def _read_standard(source: Any) -> Standard:
         raise side.error(f"every band needs a weight in {column!r}, none suppressed, and some must be above 0.")
     rows = sorted(zip(scales["age"].bands.of_each_row, weights.tolist(), strict=True), key=lambda row: row[0].lower)
     for (earlier, _), (later, _) in itertools.pairwise(rows):
+        first, second = earlier.label("age"), later.label("age")
         if earlier == later:
-            raise side.error(f"the ages {later} have more than one row. Keep one weight for each band.")
+            raise side.error(f"the ages {second} have more than one row. Keep one weight for each band.")
         if position("age", earlier.upper) != position("age", later.lower):
-            raise side.error(f"the ages {earlier} are followed by {later}. Each band must start where the last ends.")
+            raise side.error(f"the ages {first} are followed by {second}. Each band must start where the last ends.")
     edges = (*(band.lower for band, _ in rows), rows[-1][0].upper)
-    return Standard(side.name, edges, tuple(weight for _, weight in rows))
+    return Standard(side.name, edges, tuple(weight for _, weight in rows), tuple(filter(is_warning, side.notes)))

@@ -42,7 +42,7 @@ def test_by_strata(rates):
 
 def test_events_without_a_population_are_named_even_when_summed_over(rates):
     deaths = (*DEATHS, "X,2000,50+,16")
-    assert "sex 'X', age 50+, period 2000–2001" in rates(deaths, "--by", "").refusal
+    assert "sex 'X', age 50+, period 2000" in rates(deaths, "--by", "").refusal
     dropped = rates(deaths, "--by", "", "--on-invalid", "drop")
     assert counts(dropped) == [(15, 5810)]
     assert "Dropped 1 row: no population" in dropped.err
@@ -56,20 +56,20 @@ def test_events_off_the_table_need_no_population(rates):
 
 def test_years_that_only_the_population_has_do_not_dilute_the_rate(rates):
     deaths = (*DEATHS[:3], "M,2000,50+,0")
-    assert "covers 2001–2002" in rates(deaths, "--by", "sex").refusal
-    assert "covers 2001–2002" in rates(deaths, "--period", "2000,2002").refusal
+    assert "covers 2001" in rates(deaths, "--by", "sex").refusal
+    assert "covers 2001" in rates(deaths, "--period", "2000,2002").refusal
     assert counts(rates(deaths, "--period", "2000,2001")) == [(3, 2820)]
 
 
 def test_a_population_for_part_of_a_period_is_refused(rates):
     deaths, people = ("period,events", "1999-2001,30"), ("year,population", "2000,100")
-    assert "lacks period 1999–2000, 2001–2002" in rates(deaths, people=people).refusal
+    assert "lacks period 1999, 2001" in rates(deaths, people=people).refusal
     widen = ("--population-define", "period_from=year - 1", "--population-define", "period_to=year + 2")
     assert counts(rates(deaths, *widen, people=people)) == [(30, 300)]
 
 
 def test_periods_on_one_side_only(rates):
-    assert "covers 2001–2002" in rates(("events", "3"), "--define", "year=2000").refusal
+    assert "covers 2001" in rates(("events", "3"), "--define", "year=2000").refusal
     assert "population has no year" in rates(DEATHS, people=("population", "100")).refusal
     assert "events have none" in rates(("events", "3")).refusal
     assert counts(rates(("events", "3"), "--define", "period=2000", "--population-where", "year = 2000")) == [(3, 2820)]
@@ -98,7 +98,7 @@ def test_sites_share_the_population(rates):
 
 
 def test_cases_outside_the_population_or_without_a_date(rates):
-    assert "period 1999–2000" in rates((*CASES, "4,F,lung,1950-01-01,1999-12-31"), *DATED).refusal
+    assert "period 1999" in rates((*CASES, "4,F,lung,1950-01-01,1999-12-31"), *DATED).refusal
     assert "missing event date: 1 row" in rates((*CASES, "4,F,lung,1950-01-01,"), *DATED).refusal
 
 
@@ -124,7 +124,7 @@ def test_a_stratum_that_lacks_a_year_of_a_period_is_refused(rates):
 def test_where_cannot_divide_a_band_of_the_population(rates):
     people = ("sex,age,population", "F,0,100", "F,15,20", "F,20,300", "M,0,110", "M,15,25", "M,20,310")
     cases = ("sex,age", "F,3", "F,16", "F,19", "M,17", "F,40")
-    assert "events at age 19–20" in rates(cases, "--cases", "--where", "age < 18", people=people).refusal
+    assert "events at age 19," in rates(cases, "--cases", "--where", "age < 18", people=people).refusal
     whole = rates(cases, "--cases", "--by", "", "--where", "age < 20 AND sex = 'F'", people=people)
     assert counts(whole) == [(3, 120)]
 
@@ -137,4 +137,31 @@ def test_a_code_matches_whether_it_is_stored_as_a_double_or_an_integer(cli, text
 
 def test_a_note_says_when_events_take_the_year_of_the_population(rates):
     run = rates(("seen_in", "2000", "2001"), "--cases", people=("year,population", "2000,100"))
-    assert "all were taken to be of 2000–2001" in run.err
+    assert "all were taken to be of 2000" in run.err
+
+
+@pytest.mark.parametrize("words", [("Female", "Male"), ("Women", "Men"), ("females", "males")])
+def test_the_sexes_match_however_they_are_spelled(rates, words):
+    people = [line.replace("F,", f"{words[0]},").replace("M,", f"{words[1]},") for line in PEOPLE]
+    run = rates(DEATHS, "--by", "sex", people=people)
+    assert (counts(run), [row["sex"] for row in run.rows]) == ([(7, 3130), (8, 2680)], ["F", "M"])
+    assert f"{words[0]!r} as 'F'" in run.err
+
+
+def test_an_m_beside_h_is_not_taken_for_male(rates):
+    people = ("sex,population", "H,100", "M,210")
+    assert "nothing for" in rates(("sex,events", "Male,1"), people=people).refusal
+
+
+def test_years_past_the_last_case_get_a_warning(rates):
+    run = rates(CASES[:3], *DATED, "--period", "2000:2002:1")
+    assert counts(run) == [(2, 2820), (0, 2990)]
+    assert "covers 2001, for which the input has no rows" in run.warnings
+
+
+def test_the_two_files_may_have_different_shapes(cli, faults, text_file):
+    options = ("--period", "2020,2021", "--per", 100000)
+    long = text_file("age,year,events", "0-39,2020,1", "40-64,2020,14", "65+,2020,47")
+    for cases, across in ((faults / "wide_cases.csv", ("--across", "period")), (long, ())):
+        run = cli("rates", cases, "--population-file", faults / "wide_population.csv", *across, *options)
+        assert counts(run) == [(62, 96_390)]

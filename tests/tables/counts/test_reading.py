@@ -190,7 +190,7 @@ class TestPublishedCounts:
         fine = saved(tmp_path / "fine.parquet", age=[0, 5, 10, 15], deaths=[1, 2, 4, 8], years=[10, 20, 40, 80])
         wide = saved(tmp_path / "wide.parquet", age=[0, 10], deaths=[16, 32], years=[160, 320])
         assert "--age 0,10+" in cli("rates", fine, wide, *DEATHS).refusal
-        assert "5 falls inside 0–10" in cli("rates", fine, wide, *DEATHS, "--age", "0,5,10+").refusal
+        assert "5 falls inside 0–9" in cli("rates", fine, wide, *DEATHS, "--age", "0,5,10+").refusal
         assert cli("rates", fine, wide, *DEATHS, "--age", "0,10+").numbers("events") == [19, 44]
 
 
@@ -198,7 +198,7 @@ class TestNothingCountsTwice:
     @pytest.mark.parametrize(
         ("lines", "message"),
         [
-            (("age,deaths,years", "0,1,10", "0-4,2,20", "5-9,1,10"), "age 0–1 with age 0–5"),
+            (("age,deaths,years", "0,1,10", "0-4,2,20", "5-9,1,10"), "age 0 with age 0–4"),
             (("age,year,deaths,years", "0-4,2000,1,9", "0,2000-2004,1,10"), "overlap"),
             (("age,deaths,years", "0-49,1,10", "50+,1,10", ",2,20"), "missing age"),
             (("sex,deaths,years", "F,1,10", "M,1,11", "All three,3,21"), "'All three' looks like the total"),
@@ -206,7 +206,7 @@ class TestNothingCountsTwice:
             (("icd,deaths,years", "C,1,1013", "I,3,1013"), "--cause icd"),
             (("icd,age,deaths,years", "C,0,1,1013", "I,0,3,1013", "C,5,1,977", "I,5,1,977", "I,9,1,842"), "--cause"),
             (("deaths,years", "-1,10"), "deaths is negative"),
-            (("deaths,years", "<5,10"), "deaths is missing or no number"),
+            (("deaths,years", "five,10"), "deaths is missing or no number"),
             (("deaths,years", "1,10", "1,"), "years is missing or no number: 1 row (row 2"),
         ],
     )

@@ -92,7 +92,7 @@ def test_a_table_in_memory_can_be_a_standard():
     [
         (("weight", "1", "2"), "needs the columns"),
         (("age,weight", "0,1", "0,2", "5,1"), "more than one row"),
-        (("age_from,age_to,weight", "0,5,1", "10,15,1"), "0–5 are followed by 10–15"),
+        (("age_from,age_to,weight", "0,5,1", "10,15,1"), "0–4 are followed by 10–14"),
         (("age,weight", "0,1", "5,-1"), "row 2"),
         (("age,weight", "0,1", "5,"), "every band needs a weight"),
         (("age,weight", "0-4,1", "5+,1", "old,2"), "'old'"),
@@ -107,3 +107,11 @@ def test_unusable_standards_are_refused(text_file, lines, message):
 def test_a_mistyped_name_gets_a_suggestion():
     with pytest.raises(SurvdbError, match="Did you mean 'esp2013'"):
         open_standard("esp2031")
+
+
+@pytest.mark.parametrize(("total", "warns"), [(4, False), (5, True)])
+def test_a_total_is_left_out_and_checked(cli, text_file, total, warns):
+    standard = text_file("age,weight", "0-49,3", "50+,1", f"Total,{total}", name="standard.csv")
+    run = cli("standardize", text_file("age,events,person_years", "0-49,1,100", "50+,9,100"), "--standard", standard)
+    assert run.numbers("std_rate") == pytest.approx([30])
+    assert ("do not add up" in run.warnings) == warns
