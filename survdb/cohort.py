@@ -241,6 +241,43 @@ class Cohort(Estimates):
         """
         return self._run("net", locals())
 
+    def prevalence(
+        self,
+        of: str | None = None,
+        *,
+        on: Moment | BreaksSpec | None = None,
+        within: TimesSpec | Iterable[str | float] | None = None,
+        by: Names = None,
+        age: BreaksSpec | None = None,
+        period: BreaksSpec | None = None,
+        standard: Any = None,
+        per: float = 1,
+        level: float = 0.95,
+        population_file: Any = None,
+        population: str | None = None,
+        population_define: Pairs = None,
+        population_where: str | None = None,
+    ) -> Result:
+        """The number and the share of people who are cases on given days, or at some time in given periods.
+
+        Args:
+            of: What makes a case: the name of a study's records or state, or a column with the date of onset. It can
+                be left out with `population_file`, and then everyone is a case from their entry or origin.
+            on: The days, as dates or written like the breaks of periods.
+            within: Count someone as a case only for so long after their first record, as in [1, 5, "ever"].
+            by: The columns or states that are strata.
+            age: The breaks of age on the day.
+            period: In place of `on`, periods in which to count whoever is a case at any time.
+            standard: Add the prevalence standardised by age to this population, such as "esp2013".
+            per: Prevalence is per this many people.
+            level: The confidence level of the limits.
+            population_file: If the cohort has only the patients, a file or table of the population.
+            population: Its column with the number of people.
+            population_define: New columns there.
+            population_where: The rows to use there.
+        """
+        return self._run("prevalence", locals())
+
     def split(
         self,
         output: PathLike | None,

@@ -346,6 +346,35 @@ class Estimates:
         """
         return self._run("decompose", locals())
 
+    def transitions(
+        self,
+        state: str | None = None,
+        *,
+        by: Names = None,
+        age: BreaksSpec | None = None,
+        period: BreaksSpec | None = None,
+        cohort: BreaksSpec | None = None,
+        followup: BreaksSpec | None = None,
+        scale: ScaleSpecs = None,
+        cause: str | None = None,
+        closed: str = "left",
+        year: str | float = "calendar",
+        per: float = 1000,
+        level: float = 0.95,
+        ci: str = "exact",
+    ) -> Result:
+        """The moves between the levels of a state, and to death, with their person-years and rates.
+
+        Args:
+            state: One of the study's states. It can be left out if there is only one.
+            by, age, period, cohort, followup, scale, closed, year: The cells, as in `Cohort.person_time`.
+            cause: Count the deaths of each value of this column as a move of their own.
+            per: Rates are per this many person-years.
+            level: The confidence level of the limits.
+            ci: The limits: "exact", "log", "wald", "byar" or "likelihood".
+        """
+        return self._run("transitions", locals())
+
     def fit(
         self,
         formula: str | None = None,

@@ -14,6 +14,8 @@ COMMANDS = (
     "risk",
     "expectancy",
     "decompose",
+    "prevalence",
+    "transitions",
     "fit",
     "standardize",
     "smr",

@@ -27,6 +27,8 @@ TABLES = {
     "risk": ("people", f"{AGES}\nfrom = 50\nto = 70"),
     "expectancy": ("people", f"{AGES}\nfrom = 50"),
     "decompose": ("people", f"{AGES}\nexposure = 'sex'\ncause = 'cause'"),
+    "prevalence": ("cancer", "of = 'entry'\non = '2010-12-31,2020-12-31'\nwithin = '1,5'"),
+    "transitions": ("cancer", "define = 'cured=entry + 1826'\nstate = 'is_cured=cured'"),
     "fit": ("cancer", "followup = '0,1,5'\nformula = 'sex'\nplot_kind = 'survival'"),
     "curve": ("cancer", "by = 'sex'\nat = '1,5'"),
     "net": ("cancer", f"{REFERENCE}\nat = '1,2'"),

@@ -121,6 +121,7 @@ def test_fit_draws_its_model_over_the_observed_curve():
 
 
 BANDS = {"age": "60,70,80+", "period": "1990,2010,2025"}
+STATE = {"define": "cured=entry + 1826", "state": "is_cured=cured"}
 TABLES = {
     "rates": [BANDS],
     "compare": [{"exposure": "sex"}],
@@ -134,7 +135,10 @@ TABLES = {
         BANDS | {"exposure": "sex", "cause": "cause", "remove": "cancer"},
         BANDS | {"at": 60},
         BANDS | {"age_limit": 80},
+        STATE | {"age": "60,70+"},
     ],
+    "prevalence": [{"of": "entry", "on": "2010,2020"}, {"of": "entry", "age": "60,70+", "period": "2000,2010,2020"}],
+    "transitions": [STATE | {"age": BANDS["age"]}, STATE | {"period": BANDS["period"]}],
     "decompose": [BANDS | {"exposure": "sex"}],
     "fit": [{"formula": "sex"}, BANDS | {"show": "predicted"}],
 }

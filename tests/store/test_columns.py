@@ -27,6 +27,9 @@ CALLS = [
     f"risk people.parquet {AGES} --cause cause --lifetime",
     f"expectancy people.parquet {AGES} --exposure sex --cause cause --remove cancer",
     f"expectancy people.parquet {AGES} --age-limit 50",
+    f"expectancy cancer.parquet {AGES} --define d=entry+900 --state s=d",
+    "transitions cancer.parquet --define d=entry+900 --state s=d",
+    "prevalence cancer.parquet --of entry --on 2010,2020 --within 1,ever --standard icss1",
     f"decompose people.parquet {AGES} --exposure sex",
     "curve cancer.parquet --exposure sex",
     "expectancy people.parquet --age 60:65:1+ --period 1990:2025:1 --cohort 1940,1941",
@@ -72,7 +75,7 @@ def test_the_calls_cover_every_command():
 def test_columns_have_meanings_and_rows_have_keys_and_descriptions_last(call, folder, cli, monkeypatch):
     results = []
     monkeypatch.chdir(folder)
-    monkeypatch.setattr(tables, "print_table", results.append)
+    monkeypatch.setattr(tables, "print_table", lambda result, *_: results.append(result))
     run = cli(*shlex.split(call))
     assert run.status == 0, run.err
     table, metadata = parts(results[0])

@@ -10,14 +10,15 @@ from survdb.analyses.input_options import ANY_ROWS, COUNTS, SELECTION, TABLE_INP
 from survdb.analyses.options import USUAL_SCALES
 from survdb.analyses.record import Analysis, Columns, Headline
 from survdb.common.metadata import Table, TableMetadata
+from survdb.common.names import as_list, match_column
 from survdb.errors import SurvdbError, listing
 from survdb.output.methods import input_sentences, layout_sentences
 from survdb.output.wording import STANDARDISED_LIMITS, file_name, joined, level_label, limits_text, quoted
 
 if TYPE_CHECKING:
-    from survdb.analyses.sources import Files, Source
+    from survdb.analyses.sources import Source
     from survdb.output.plots.kinds import Kinds, Picture
-    from survdb.output.plots.view import TableView
+    from survdb.output.plots.view import Quantity, TableView
     from survdb.tables.disclosure import Hiding
 
 
@@ -44,26 +45,36 @@ _YEARS_LOST = Columns(
     },
     main=("years_lost", "events", "years_lost_per_death", "years_lost_rate"),
 )
+_MULTISTATE = Columns(
+    {
+        "ex": "Years of life expected by someone at this level as the band starts",
+        "years_in_state": "Years that someone now at the reference level can expect to spend at this one",
+        "lifetime_risk": "Probability that someone at the reference level as the band starts ever comes to this one",
+        "years_lost": "ex at the reference level less ex at this one, when those at the reference may still move on",
+        "years_lost_immune": "The same, if those at the reference level could never leave it alive",
+    },
+    main=("years_lost", "lifetime_risk", "ex", "years_in_state", "years_lost_immune"),
+)
 
 
 def deaths_by_age(source: "Source", options: LifeTableOptions, *, keep: Sequence[str] = ()) -> Table:
     """The cells of life tables, with the exposure among the strata or bands. They may hold rates alone."""
-    from survdb.analyses.sources import Files
-
-    if isinstance(source, Files) and _has_rates_alone(source):
-        source = _open_rates(source)
+    source = _as_rates(source)
     exposure = [options.exposure] if options.exposure in USUAL_SCALES else []
     return source.table(options, keep=["age", *keep, *exposure], by=source.with_exposure(options, options.exposure))
 
 
-def _has_rates_alone(files: "Files") -> bool:
-    if files.given.among(RATES_ALONE):
-        return True
-    counts = [option for option in COUNTS if option not in _BAND_COLUMNS]
-    return not files.given.among(counts) and files.has_columns("mx") and not files.has_columns("events")
+def _as_rates(files: "Source") -> "Source":
+    """The input as rates alone, if the user names them, or if it has a column mx and no counts."""
+    from survdb.analyses.sources import Files
 
-
-def _open_rates(files: "Files") -> "Source":
+    if not isinstance(files, Files):
+        return files
+    names_counts = files.given.among(option for option in COUNTS if option not in _BAND_COLUMNS)
+    if not files.given.among(RATES_ALONE) and (
+        names_counts or not files.has_columns("mx") or files.has_columns("events")
+    ):
+        return files
     from survdb.analyses.expectancy.rates_alone import RatesAlone
     from survdb.tables.row_source import open_row_source
 
@@ -76,18 +87,41 @@ def _open_rates(files: "Files") -> "Source":
 
 
 def _run(source: "Source", options: ExpectancyOptions) -> Table:
+    source = _as_rates(source)
     if options.shows_years_lost:
         from survdb.analyses.expectancy.years_lost import years_lost
 
         _refuse(options, "The years of life lost", "at", "cohort", "future", "remove", "exposure", "reference")
         return years_lost(deaths_by_age(source, options), options)
     _refuse(options, "Life tables", "per", "reference_column", "reference_per", "carry_forward")
+    if multistate := _moves_by_age(source, options):
+        from survdb.analyses.expectancy.by_state import multistate_table
+
+        return multistate_table(multistate, options)
     if options.reference is not None and not options.exposure:
         raise SurvdbError("--reference is a level of an exposure. Name its column, or period, with --exposure.")
     cells = deaths_by_age(source, options, keep=[] if options.cohort is None else ["period"])
     from survdb.analyses.expectancy.estimate import expectancy
 
     return expectancy(cells, options)
+
+
+def _moves_by_age(source: "Source", options: ExpectancyOptions) -> Table | None:
+    """The cells of a multistate table, if the input is transitions, or if --state or a stratum names a state."""
+    from survdb.analyses.transitions.cells import are_saved_transitions, transition_cells
+    from survdb.engine.linked.follow_up import registers_of
+
+    state = options.state
+    if not are_saved_transitions(source):
+        links = None if source.is_counts else registers_of(source.study).links
+        strata = (part.strip() for text in (*as_list(options.by), options.exposure or "") for part in text.split(","))
+        among_strata = [found for name in strata if links and (found := match_column(name, links.states))]
+        if not (state or among_strata or (links and links.chosen)):
+            return None
+        if not state and links and len(links.chosen) != 1 and len(among_strata) == 1:
+            state = among_strata[0]
+    _refuse(options, "Multistate life tables", "cohort", "future", "remove", "cause", "exposure", "a0")
+    return transition_cells(source, options, state, keep=("age",))
 
 
 def _refuse(options: ExpectancyOptions, table: str, *unused: str) -> None:
@@ -122,6 +156,18 @@ def _methods(metadata: TableMetadata, options: ExpectancyOptions) -> Iterator[st
         yield from life_table_sentences(metadata, options)
         yield f"Years of life lost have {limits_text(options.level, STANDARDISED_LIMITS['fay-feuer'])}."
         return
+    if options.state:
+        yield (
+            f"A multistate life table was built from the rates of moving between the levels of {quoted(options.state)} "
+            "and of dying at each, which were taken to depend only on the level and to be constant within age bands."
+        )
+        yield (
+            f"Years lost are against someone at the level {options.reference}, both when that person may still move "
+            f"to another level and when they may not. Estimates have {limits_text(options.level)} by the delta method."
+        )
+        if options.to is not None:
+            yield f"Only the years before age {options.to:g} were counted."
+        return
     kind = (
         "Birth-cohort life tables, along the diagonals of the period rates," if options.cohort else "Period life tables"
     )
@@ -151,6 +197,8 @@ def _pictures(view: "TableView", options: ExpectancyOptions) -> "Kinds":
         view = view.with_bands({scale: edges for scale, edges in view.metadata.edges.items() if scale != "age"})
         rate = along_scales(view, Quantity("years_lost_rate", f"Years of life lost {view.per}"))
         return {"lost": forest(view, Quantity("years_lost", "Years of life lost"))} | rate
+    if options.state:
+        return _multistate_pictures(view, options)
     view = replace(view, time=TimeAxis("age"))
     before = f" before age {options.to:g}" if options.to else ""
     remaining = Quantity("ex", f"Remaining life expectancy{before} (years)")
@@ -163,8 +211,7 @@ def _pictures(view: "TableView", options: ExpectancyOptions) -> "Kinds":
         ),
     }
     if options.at:
-        rows = {"forest": forest(_by_starting_age(view), replace(remaining, from_zero=False))}
-        kinds = rows | {"expectancy": kinds["expectancy"]}
+        kinds = {"forest": _at_ages(view, remaining, options), "expectancy": kinds["expectancy"]}
     first = _first_age(options)
     if "period" in view.metadata.edges:
         label = f"Life expectancy at age {first:g}{before and ',' + before} (years)"
@@ -174,27 +221,45 @@ def _pictures(view: "TableView", options: ExpectancyOptions) -> "Kinds":
         leads = options.at and len(other_scales["period"]) > 2
         kinds = {"period": over_time} | kinds if leads else kinds | {"period": over_time}
 
-    def by_age(quantity: Quantity, rows: "TableView") -> "Picture":
-        if options.at:
-            return forest(_by_starting_age(rows), quantity)
-        return partial(draw_trend, rows, quantity=quantity, scale="age", at_start=True)
-
     if options.remove:
         label = f"Years gained without {listing(options.remove, 3)}"
-        kinds = {"gain": by_age(Quantity("gain", label), view)} | kinds
+        kinds = {"gain": _at_ages(view, Quantity("gain", label), options)} | kinds
     if options.exposure:
         against = f"against {options.exposure} {level_label(view.metadata, options.exposure, options.reference)}"
         others = replace(view.only(view.numbers("difference") != 0), exposure=options.exposure)
         gap = Quantity("difference", f"Difference in life expectancy, {against} (years)", null=0)
-        kinds = {"difference": by_age(gap, others)} | kinds
+        kinds = {"difference": _at_ages(others, gap, options)} | kinds
     return kinds
 
 
-def _by_starting_age(view: "TableView") -> "TableView":
-    """With age as a stratum, since a life expectancy belongs to the start of its band."""
+def _multistate_pictures(view: "TableView", options: ExpectancyOptions) -> "Kinds":
+    from survdb.output.plots.view import Quantity
+
+    start = f"{options.state} = {options.reference}"
+    levels = view.levels(str(options.state))
+    others = (
+        view.only(levels.index != levels.labels.index(options.reference))
+        if options.reference in levels.labels
+        else view
+    )
+    return {
+        "lost": _at_ages(others, Quantity("years_lost", f"Years of life lost, against {start}", null=0), options),
+        "expectancy": _at_ages(view, Quantity("ex", "Remaining life expectancy (years)"), options),
+        "years": _at_ages(view, Quantity("years_in_state", f"Years to be spent at each level, from {start}"), options),
+        "risk": _at_ages(others, Quantity("lifetime_risk", f"Lifetime risk, from {start}"), options),
+    }
+
+
+def _at_ages(view: "TableView", quantity: "Quantity", options: ExpectancyOptions) -> "Picture":
+    """An expectation belongs to the start of its band: a line through those ages, or a row for each chosen one."""
+    from survdb.output.plots.kinds import forest
+    from survdb.output.plots.trends import draw_trend
+
+    if not options.at:
+        return partial(draw_trend, view, quantity=quantity, scale="age", at_start=True)
     edges = {scale: each for scale, each in view.metadata.edges.items() if scale != "age"}
-    metadata = replace(view.metadata, strata=(*view.metadata.strata, "at age"), edges=edges)
-    return replace(view, table=view.table.rename_columns({"age_from": "at age"}), metadata=metadata)
+    metadata = replace(view.metadata, strata=("at age", *view.metadata.strata), edges=edges)
+    return forest(replace(view, table=view.table.rename_columns({"age_from": "at age"}), metadata=metadata), quantity)
 
 
 def _first_age(options: ExpectancyOptions) -> float:
@@ -229,6 +294,8 @@ def _suppression(table: Table, options: ExpectancyOptions, threshold: int) -> "H
     refuse_suppressing_rates(options)
     if options.cohort:
         raise SurvdbError("--suppress cannot protect birth cohorts, whose rows share cells. Use period life tables.")
+    if options.state:
+        raise SurvdbError("--suppress cannot protect a multistate life table. Suppress its `transitions` instead.")
     if options.at or options.remove:
         raise SurvdbError(
             "--suppress cannot protect a life table with --at or --remove, whose estimates give back counts that it "
@@ -246,14 +313,26 @@ ANALYSIS = Analysis(
         "survdb expectancy people.parquet --age 60:90:1+ --period 1990:2025:1 --cohort 1940 --future constant",
         "survdb expectancy people.parquet --age 0:85:5+ --exposure sex --at 0,65",
         "survdb expectancy people.parquet --age 0:85:5+ --cause cause --age-limit 75",
+        "survdb expectancy study.toml --state diabetic --age 40:85:5+ --at 50,70",
     ),
     options=ExpectancyOptions,
     inputs=(*RATES_ALONE, *TABLE_INPUT),
     run=_run,
-    columns=lambda options: _YEARS_LOST if options.shows_years_lost else _LIFE_TABLE,
+    columns=lambda options: _YEARS_LOST if options.shows_years_lost else _MULTISTATE if options.state else _LIFE_TABLE,
     methods=_methods,
     pictures=_pictures,
-    picture_names=lambda _: ("expectancy", "survival", "rates", "period", "forest", "gain", "difference", "lost"),
+    picture_names=lambda _: (
+        "expectancy",
+        "survival",
+        "rates",
+        "period",
+        "forest",
+        "gain",
+        "difference",
+        "lost",
+        "years",
+        "risk",
+    ),
     headline=_headline,
     suppression=_suppression,
 )

@@ -1,5 +1,6 @@
 """The options of `expectancy`, and those of its life tables that `decompose` shares."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -46,7 +47,9 @@ class ExpectancyOptions(LifeTableOptions, ReferenceOptions):
     ] = None
     per: Annotated[float | None, flag("N", "Years of life lost are per N person-years. Default: 100000.")] = None
     level: Level = 0.95
-    state: str | None = None  # the state of a multistate table, which the input's --state names
+    state: str | None = None  # of a multistate table; on the command line, the input's --state names it
+    levels: Sequence[str | None] = ()  # of that state, in their order
+    endings: Sequence[str] = ()  # the moves that count as deaths
 
     @property
     def shows_years_lost(self) -> bool:

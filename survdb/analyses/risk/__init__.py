@@ -24,8 +24,11 @@ if TYPE_CHECKING:
 
 
 def _run(source: "Source", options: RiskOptions) -> Table:
+    from survdb.engine.linked.survival import competing_cause
+
     along = options.time_scale or (None if set(options.scales) - {"period", "cohort"} else "age")
-    cells = source.table(options, keep=[along] if along else [])
+    competing = None if source.is_counts or not options.lifetime or options.cause else competing_cause(source.study)
+    cells = source.table(options, keep=[along] if along else [], **({"cause": competing} if competing else {}))
     from survdb.analyses.risk.estimate import risk
 
     return risk(cells, options)

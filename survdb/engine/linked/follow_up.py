@@ -103,7 +103,10 @@ def with_first_records(study: Study, name: str, option: str, **wanted: Any) -> S
 
 
 class FollowUp:
-    """The linked spells for one piece of work. `also` names records that the caller will join to them itself."""
+    """The linked spells for one piece of work. `also` names records that the caller will join to them itself.
+
+    With `holds_last_day`, the spells `before_window` include the day of a censoring: see steps/last_day.sql.
+    """
 
     def __init__(
         self,
@@ -115,10 +118,12 @@ class FollowUp:
         cause: str | None = None,
         keep: Sequence[str] = (),
         also: Sequence[str] = (),
+        holds_last_day: bool = False,
         **options: Any,
     ) -> None:
         self._study, self._registers, self._links, self._db = study, registers, registers.links, study.db
         self._by, self._keep, self._origins, self._cause = by, keep, origins, cause
+        self._holds_last_day = holds_last_day
         self._states = [self._links.states[name] for name in dict.fromkeys([*by, *keep]) if name in self._links.states]
         self._refuse_misuse(options.get("closed"))
         self._fixed_by = [name for name in by if name not in self._links.states]
@@ -160,6 +165,11 @@ class FollowUp:
     def has_several_spells(self) -> bool:
         """Whether two spells of one person may touch."""
         return self._register.several or self.has_states
+
+    @property
+    def person(self) -> str:
+        """SQL that tells people apart. Without an id, each row of the input is a person."""
+        return "row(__file, __row)" if not self._study.id else "id"
 
     @cached_property
     def batches(self) -> Batches:
@@ -233,7 +243,7 @@ class FollowUp:
         links = self._links
         if states := [name for name in (*self._origins, self._cause) if name in links.states]:
             raise SurvdbError(f"{states[0]!r} is a state, so it can be a stratum, but no cause and no origin of time.")
-        if self._cause and links.outcome and closed:
+        if self._cause in self._study.columns and links.outcome and closed:
             raise SurvdbError(
                 "--cause divides the people's own event, which with --outcome only ends follow-up. "
                 "For a table of each kind of outcome, name a column of its records with --each."
@@ -350,6 +360,8 @@ class FollowUp:
                 self._left_out[each.leaves_out] += before - people
         if self._is_cut_again:
             self._left_out["outside the study window"] += people - self._count(self.window.cut(sql), several=several)[1]
+        if self._holds_last_day:
+            sql = step("linked/steps/last_day", spells=sql, several=self._register.several)
         if self._states:
             sql = f"SELECT *, FALSE AS ends_at_change FROM (\n{sql}\n) AS followed"
         for each in self._state_steps:

@@ -1,0 +1,200 @@
+"""Counts the people and the cases on each of many days, or in each of many periods, in one scan."""
+
+import datetime
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from survdb.common.arrays import Floats, floats
+from survdb.common.metadata import Accounting
+from survdb.common.names import find_column, match_column
+from survdb.database.templates import literal, step
+from survdb.engine.linked.definitions import Span
+from survdb.engine.linked.follow_up import FollowUp, registers_of
+from survdb.engine.linked.records import clock_values
+from survdb.engine.person_time import dates
+from survdb.engine.person_time.break_lookup import BreakLookup
+from survdb.engine.person_time.breaks import Break
+from survdb.engine.person_time.scales import check_size
+from survdb.engine.risk_sets.tally import each_group, number_strata
+from survdb.engine.spells.build import account, count_rows
+from survdb.engine.spells.clock import Clock
+from survdb.engine.spells.study import Study
+from survdb.errors import SurvdbError, suggestion
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+
+@dataclass(frozen=True)
+class HeadCounts:
+    """The counts are by stratum, day or period, and age band. Those of cases have the window before these."""
+
+    strata: "pa.Table"
+    population: Floats
+    cases: Floats
+    lost: Floats | None  # the cases who were censored before then
+    followed: Floats  # on each day, at any age
+    accounting: Accounting
+
+
+@dataclass(frozen=True)
+class Condition:
+    """What makes someone a case: their first record, a time in a column, or a state. With none, every person is one."""
+
+    records: str | None = None
+    column: str | None = None
+    current_state: str | None = None
+    lag: Span | None = None
+
+    @classmethod
+    def named(cls, name: str, study: Study) -> "Condition":
+        registers = registers_of(study)
+        if state := registers.links.states.get(match_column(name, registers.links.states) or ""):
+            if state.kind not in ("ever", "current"):
+                raise SurvdbError(
+                    f"--of takes a state that is `ever` or `current`, and {state.name} is `{state.kind}`. "
+                    "To count the people at each of its levels, name it with --by."
+                )
+            is_current = state.kind == "current"
+            return cls(current_state=state.name) if is_current else cls(state.records, state.column, lag=state.lag)
+        if name in registers.tables:
+            return cls(records=name)
+        if not match_column(name, study.columns):
+            known = [*registers.tables, *study.columns]
+            raise SurvdbError(f"--of: there are no records, state or column {name!r}. {suggestion(name, known)}")
+        return cls(column=find_column(name, study.columns, "--of"))
+
+
+class Census:
+    """A study's people, ready to be counted. Their `clock` says how the days must be given."""
+
+    def __init__(self, study: Study, condition: Condition, *, by: Sequence[str], has_ages: bool) -> None:
+        study.extract.require_local("prevalence")
+        if has_ages and not study.birth:
+            raise study.no_birth()
+        self._condition = condition
+        onset = [] if condition.records or condition.current_state else [condition.column or study.origin]
+        self._follow_up = FollowUp(
+            registers_of(study),
+            study,
+            by=by,
+            origins=[*[study.birth] * has_ages, *onset],
+            may_be_empty=[condition.column] if condition.column else [],
+            keep=[condition.current_state] if condition.current_state else [],
+            also=[condition.records] if condition.records else [],
+            holds_last_day=True,
+        )
+        self.spells = self._follow_up.spells
+        self.clock = self.spells.clock
+
+    def count(
+        self,
+        starts: Sequence[int],
+        ends: Sequence[int],
+        ages: Sequence[Break],
+        windows: Sequence[Span | None],
+        *,
+        with_lost: bool,
+    ) -> HeadCounts:
+        """Each day or period runs from its start up to its end, in ticks. Ages are those at its start.
+
+        `ages` are breaks, and the last band is from the last of them on. A window of None has no end.
+        """
+        db = self.spells.db
+        # Someone born during a period is 0 years old in it.
+        latest_births = np.array(
+            [
+                [_latest_birth(start, age, self.clock) if age.years else end - 1 for age in ages]
+                for start, end in zip(starts, ends, strict=True)
+            ],
+            dtype=np.int64,
+        )
+        classes = np.unique(latest_births)
+        names = [
+            "population",
+            *(f"{kind}cases_{k}" for kind in ("", "lost_")[: 1 + with_lost] for k in range(len(windows))),
+        ]
+        begun, ended = BreakLookup([start + 1 for start in starts]), BreakLookup(ends)
+        measures = [
+            {
+                "name": name,
+                "number": number,
+                # Whoever is lost during a period still counts in it as a case.
+                "first": (begun if name.startswith("lost") else ended).passed(f"ticks.{name}_from"),
+                "stop": begun.passed(f"ticks.{name}_to"),
+            }
+            for number, name in enumerate(names)
+        ]
+        values = self._placeholders(windows) | {"measures": measures, "lost": with_lost}
+        overlap = values["several"] and ends[0] - starts[0] > 1
+        birth_class = BreakLookup((classes + 1).tolist()).passed("ticks.birth")
+        db.store("ranges", step("prevalence/ranges", **values, overlap=overlap, birth_class=birth_class))
+        strata = number_strata(self.spells, "ranges")
+        check_size(len(strata) * len(names) * max(len(classes), len(starts) * max(len(ages), 1)))
+        table = db.arrow(step("prevalence/changes", **values))
+        db.run("DROP TABLE ranges")
+
+        present = np.zeros((len(names), len(strata), len(classes) + 1))
+        counts, followed = np.zeros((len(names), len(strata), len(starts), max(len(ages), 1))), np.zeros(len(starts))
+        changes = each_group({name: floats(table[name]) for name in table.column_names}, "day", len(starts) + 1)
+        for day, (births, change) in enumerate(zip(latest_births, changes, strict=False)):
+            places = tuple(change[name].astype(np.intp) for name in ("measure", "stratum", "birth_class"))
+            present[places] += change["change"]
+            born_by = np.cumsum(present, axis=2)
+            at_least = born_by[..., np.searchsorted(classes, births)] if len(ages) else born_by[..., -1:]
+            counts[:, :, day], followed[day] = -np.diff(at_least, axis=2, append=0), born_by[0, :, -1].sum()
+        cases, lost = counts[1 : 1 + len(windows)], counts[1 + len(windows) :]
+        accounting = account(self.spells, count_rows(self.spells))
+        return HeadCounts(strata, counts[0], cases, lost if with_lost else None, followed, accounting)
+
+    def _placeholders(self, windows: Sequence[Span | None]) -> dict[str, object]:
+        follow_up, spells, condition = self._follow_up, self.spells, self._condition
+        sql, forever = follow_up.labelled(follow_up.before_window), clock_values(self.clock)["forever"]
+        if condition.records:
+            records = follow_up.records[condition.records].whole()
+            sql, first = step("linked/with_first_record", spells=sql, records=records), "first_record"
+        else:
+            first = "entry" if condition.current_state else spells.origins[-1]
+        first = f"later({first}, {condition.lag.sql(self.clock)})" if condition.lag else first
+        several = follow_up.has_several_spells or spells.repeats_ids
+        zero = literal(dates.EPOCH) if self.clock.dated else "0"
+        return {
+            "spells": sql,
+            "strata": spells.stratum_columns,
+            "person": follow_up.person,
+            "birth": "birth" if "birth" in spells.origins else zero,
+            "first": first,
+            "first_of_several": spells.repeats_ids and not (condition.records or condition.current_state),
+            "is_case": "kept_1 = 'current'" if condition.current_state else f"{first} IS NOT NULL",
+            "several": several,
+            "windows": [
+                {"name": f"cases_{k}", "end": f"later(first, {span.sql(self.clock)})" if span else forever}
+                for k, span in enumerate(windows)
+            ],
+            "start": spells.window.start,
+            "forever": forever,
+            "zero": zero,
+        }
+
+
+def ticks_of(moment: Break, clock: Clock) -> int:
+    """A point of calendar time."""
+    if clock.dated:
+        return dates.day_number(moment.as_date())
+    ticks = Clock(dated=False).constant(float(moment.years), "--on")
+    assert isinstance(ticks, int)
+    return ticks
+
+
+def _latest_birth(day: int, age: Break, clock: Clock) -> int:
+    """The last moment at which someone can be born and have reached that age on the day."""
+    if not clock.dated or not age.months:
+        return day - math.ceil(age.years * clock.ticks_per_year)
+    date = dates.EPOCH + datetime.timedelta(day)
+    born = dates.add_months(date, -age.months)
+    # That is a day too late if the month of birth has no such day.
+    return dates.day_number(born) - (dates.add_months(born, age.months) > date)
