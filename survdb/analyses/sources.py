@@ -1,5 +1,6 @@
 """What an analysis runs on: individual records, a person-time table, or files that may hold either."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
@@ -79,6 +80,10 @@ class Source(ABC):
         """The table that the user has made already, if they ask for no other cells."""
         return None
 
+    def reading_counts(self, **settings: bool) -> "Source":
+        """The same source, whose files of counts are read with these further arguments of `tabulate_count_files`."""
+        return self
+
     def with_exposure(self, cells: Cells, exposure: str | None) -> Any:
         """The strata, to which an exposure that is a column belongs whether or not --by names it."""
         is_column = exposure and match_column(exposure, self.columns) and not exposure.endswith("_from")
@@ -147,6 +152,20 @@ class Files(Source):
         source, options = with_study_file(inputs, given, [option.name for option in COUNTS])
         self.inputs, self.given = as_list(source), Given(options)
         self.links = {key: options[key] for key in LINK_KEYS if key in options}
+        self._count_settings: dict[str, Any] = {}
+
+    def reading_counts(self, **settings: bool) -> "Files":
+        other = self.with_options(self.given)
+        other._count_settings = settings
+        return other
+
+    def with_options(self, given: Given) -> "Files":
+        """The same input, which is not opened again, under other options."""
+        other = copy.copy(self)
+        other.given, other.extract = given, self.extract
+        for decided in ("is_counts", "study"):
+            vars(other).pop(decided, None)
+        return other
 
     @cached_property
     def extract(self) -> Extract:
@@ -184,7 +203,8 @@ class Files(Source):
             raise SurvdbError(f"A table of counts has no people to link, so it cannot take {listing(self.links)}.")
         if self.given.among(COUNTS) or self.extract.facts.get("format") == HMD_FORMAT or self._is_published:
             return True
-        return self.has_columns("events", "person_years") and not self.given.keys() & _SPELL_COLUMNS
+        needed = ["events"] if self._count_settings.get("optional_time") else ["events", "person_years"]
+        return self.has_columns(*needed) and not self.given.keys() & _SPELL_COLUMNS
 
     @cached_property
     def study(self) -> Study:
@@ -223,7 +243,7 @@ class Files(Source):
                 "Choose rows with --where, and bands with --age and --period."
             )
         reading = self.given.among(COUNTS, SELECTION, BANDS, READING, allowed)
-        return tabulate_count_files(self.extract, **reading, **_strata_and_bands(cells))
+        return tabulate_count_files(self.extract, **reading, **self._count_settings, **_strata_and_bands(cells))
 
 
 def tabulate_records(study: Study, cells: Cells, tabulator: Tabulator = tabulate) -> Table:
