@@ -7,8 +7,9 @@ tabulated once, and the rest of the work grows with the records and not with the
 import math
 import shutil
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from survdb.common.metadata import Accounting, Setting, Table
@@ -19,6 +20,9 @@ from survdb.engine.linked.codes import plain_code
 from survdb.engine.linked.definitions import Links
 from survdb.engine.linked.follow_up import FollowUp, LinkedRegisters, registers_of, tie_notes
 from survdb.engine.linked.records import clock_values
+from survdb.engine.person_time import dates
+from survdb.engine.person_time.bands import banded_spells_sql, calendar_sql
+from survdb.engine.person_time.path_classes import PathClasses
 from survdb.engine.person_time.scales import Grid, TimeScale, check_size, lay_grid
 from survdb.engine.person_time.tabulate import fill_cells, prepare_grid, tabulate_grid
 from survdb.engine.spells.spells import Settled, Spells
@@ -72,14 +76,18 @@ def tabulate_each(
     )
     check_size(db.value("SELECT (SELECT count(*) FROM outcomes) * count(*) FROM everyones_cells"))
 
-    ties = 0
-    for stretches in _not_at_risk(follow_up, registers.links, carried):
-        for events, figures in ((True, "0 AS ticks"), (False, "-ticks AS ticks")):
-            sql = follow_up.in_window(step("linked/each_spells", stretches=stretches, carried=carried, events=events))
-            count, _, tied = db.rows(step("linked/count", spells=sql, several=False, ties=events))[0]
-            fill_cells(grid_of(sql, Settled(Accounting(count, count), count)))
-            db.run(f"INSERT INTO changes BY NAME SELECT * REPLACE ({figures}) FROM cells")
-            ties += tied
+    def spells_of(stretches: str, *, events: bool) -> str:
+        return follow_up.in_window(step("linked/each_spells", stretches=stretches, carried=carried, events=events))
+
+    folder, ties = scratch_file(db), 0
+    parts = _not_at_risk(follow_up, registers.links, carried, folder)
+    for sql in (spells_of(part, events=False) for part in parts):
+        count = db.value(f"SELECT count(*) FROM ({sql})")
+        fill_cells(grid_of(sql, Settled(Accounting(count, count), count)))
+        db.run("INSERT INTO changes BY NAME SELECT * REPLACE (-ticks AS ticks) FROM cells")
+    if parts:
+        ties = _add_events(grid_of(spells_of(" UNION ALL ".join(parts), events=True), None))
+    shutil.rmtree(folder, ignore_errors=True)
 
     def subtract(_: Grid, spell_count: int, plan: str) -> tuple[int, bool]:
         db.run(step("linked/each_cells"))
@@ -89,11 +97,11 @@ def tabulate_each(
     return Table(*tabulate_grid(final, year, complete, make=subtract))
 
 
-def _not_at_risk(follow_up: FollowUp, links: Links, carried: list[dict[str, str]]) -> Iterator[str]:
+def _not_at_risk(follow_up: FollowUp, links: Links, carried: list[dict[str, str]], folder: Path) -> list[str]:
     """The rows of sql/linked/each.sql: found a batch of people at a time, and given a few outcomes at a time."""
     db, clock, batches = follow_up.spells.db, follow_up.spells.clock, follow_up.batches
     records = follow_up.records[str(links.outcome)]
-    folder, parts = scratch_file(db), math.ceil(records.size / BATCH_ROWS)
+    parts = math.ceil(records.size / BATCH_ROWS)
     people = batches.of_people(follow_up.labelled(follow_up.before_window))
     for spells, own_records in zip(people, records.in_batches(batches, links.each), strict=True):
         stretches = step(
@@ -110,8 +118,22 @@ def _not_at_risk(follow_up: FollowUp, links: Links, carried: list[dict[str, str]
         )
         with db.joins_as_written():
             write_parts(db, stretches, f"outcome % {parts}", folder)
-    yield from filter(None, (read_part(folder, number) for number in range(parts)))
-    shutil.rmtree(folder, ignore_errors=True)
+    return [sql for number in range(parts) if (sql := read_part(folder, number))]
+
+
+def _add_events(grid: Grid) -> int:
+    """Add the events to the table `changes`, and return the number of ties. With no time to split, bands are enough."""
+    db, classes = grid.spells.db, PathClasses(grid, dates.EARLIEST, dates.LATEST)
+    if grid.spells.clock.dated:
+        times = [{"name": name} for name in dict.fromkeys(["entry", *grid.origins])]
+        _, earliest, latest = db.rows(step("person_time/date_span", spells=grid.spells.sql, times=times))[0]
+        classes = PathClasses(grid, earliest or dates.EPOCH, latest or dates.EPOCH)
+        db.store("calendar", calendar_sql(classes))
+    axes = [{"band": axis.band_column} for axis in grid.axes]
+    with db.joins_as_written():
+        banded = banded_spells_sql(classes, grid.spells.sql)
+        db.run(step("linked/each_events", **grid.placeholders | {"axes": axes, "banded": banded}))
+    return int(db.value("SELECT coalesce(sum(ties), 0) FROM outcome_events"))
 
 
 def _find_outcomes(db: Database, column: str, records: str) -> list[str]:
