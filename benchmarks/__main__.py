@@ -25,6 +25,7 @@ GROUPS = [
     "fine",
     "estimates",
     "linked",
+    "prevalence",
     "jobs",
 ]
 

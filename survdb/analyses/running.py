@@ -50,8 +50,7 @@ def flag_unreliable(table: Table, below: int) -> Table:
     from survdb.tables import disclosure
 
     disclosure.check_threshold("--unreliable", below, least=1)
-    _counting_analysis(table, "--unreliable")
-    return disclosure.flag_unreliable(table, below)
+    return disclosure.flag_unreliable(table, below, _counting_analysis(table, "--unreliable").count_column)
 
 
 def _counting_analysis(table: Table, option: str) -> Analysis[Any]:

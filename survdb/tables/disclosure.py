@@ -41,9 +41,9 @@ def suppress(full: Table, hiding: Hiding, threshold: int) -> Table:
     return Table(table, _without_counts(metadata, threshold))
 
 
-def flag_unreliable(full: Table, threshold: int) -> Table:
+def flag_unreliable(full: Table, threshold: int, count_column: str) -> Table:
     table, metadata = full
-    events = floats(table["events"])
+    events = floats(table[count_column])
     flags = picked(flag_column(events < threshold), np.where(np.isnan(events), -1, np.arange(len(table))))
     note = Setting(f"Rows with fewer than {counted(threshold, 'event')} are flagged as unreliable.")
     metadata = metadata.then(metadata.command, note, unreliable=threshold)

@@ -138,6 +138,11 @@ def test_a_small_step_between_windows_is_hidden_too(cli, text_file):
     assert (run.numbers("within"), run.numbers("cases"), run.numbers("population")) == ([1, 10], [5, None], [23, 23])
 
 
+def test_few_cases_are_flagged(cli, text_file):
+    run = cli("prevalence", text_file(*PEOPLE), "--of", "onset", "--on", 2010, "--within", "1,10", "--unreliable", 3)
+    assert [row["unreliable"] for row in run.rows] == ["true", "false"]
+
+
 PATIENTS = (
     "sex,site,birth,entry,exit,event",
     "F,lung,1950-01-01,2018-06-01,2021-12-31,0",

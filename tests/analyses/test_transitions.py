@@ -118,3 +118,10 @@ def test_saved_transitions_give_the_table_that_the_records_give(cli, text_file, 
 )
 def test_refusals(cli, text_file, options, told):
     assert told in cli("transitions", text_file(*PEOPLE), *options).refusal
+
+
+def test_the_lifetime_risk_of_an_outcome_allows_for_death():
+    people = pa.table({"id": [1, 2, 3], "birth": [0] * 3, "entry": [50] * 3, "exit": [60, 70, 80], "event": [1] * 3})
+    cohort = survdb.Cohort(people, records={"mi": {"path": pa.table({"id": [2], "date": [65]})}}, outcome="mi")
+    risk = cohort.risk(age="50+", lifetime=True)
+    assert (risk["cause"], risk["lifetime_risk"]) == (["event", "mi"], approx([2 / 3, 1 / 3]))

@@ -24,14 +24,23 @@ if TYPE_CHECKING:
 
 
 def _run(source: "Source", options: RiskOptions) -> Table:
-    from survdb.engine.linked.survival import competing_cause
-
-    along = options.time_scale or (None if set(options.scales) - {"period", "cohort"} else "age")
-    competing = None if source.is_counts or not options.lifetime or options.cause else competing_cause(source.study)
-    cells = source.table(options, keep=[along] if along else [], **({"cause": competing} if competing else {}))
+    along = options.time_scale or (None if set(options.scales) - {"period"} else "age")
+    cells = _with_competing_deaths(source, options) or source.table(options, keep=[along] if along else [])
     from survdb.analyses.risk.estimate import risk
 
     return risk(cells, options)
+
+
+def _with_competing_deaths(source: "Source", options: RiskOptions) -> Table | None:
+    """For the lifetime risk of a study's outcome, the cells with it and the people's own event as two causes."""
+    from survdb.analyses.sources import tabulate_records
+    from survdb.engine.linked.survival import competing_cause, survival_notes
+    from survdb.engine.person_time.tabulate import tabulate
+
+    if not options.lifetime or options.cause or source.is_counts or not (cause := competing_cause(source.study)):
+        return None
+    survival_notes(source.study, [], competes=True)  # which refuses recurrent outcomes
+    return tabulate_records(source.study, options, lambda *cells, **how: tabulate(*cells, **how | {"cause": cause}))
 
 
 def _methods(metadata: TableMetadata, options: RiskOptions) -> Iterator[str]:
