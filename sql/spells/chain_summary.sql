@@ -6,6 +6,6 @@ FROM (
         min({fixed.name}) IS DISTINCT FROM max({fixed.name}) OR count({fixed.name}) NOT IN (0, count(*)) OR
         FALSE AS disagrees
     FROM ({spells/chains}) AS chains
-    WHERE __is_in_window
+    WHERE __is_in_window AND __has_entered
     GROUP BY id, chain
 ) AS each_chain

@@ -16,4 +16,5 @@ FROM (
     ) AS ranked
     WHERE place = 1 AND (event = 1 OR exit = chain_exit)
 ) AS stretches
-{?first_event} WHERE id IS NULL OR earlier_events = 0
+WHERE __has_entered
+    {?first_event} AND (id IS NULL OR earlier_events = 0)

@@ -2,9 +2,10 @@
 -- NULL fails. A row is reported under the first rule that it fails, in the words of survdb/engine/spells/rules.py.
 SELECT *,
     -- Where an unreadable value leaves --where open, the row is impossible rather than left out.
-    {?where} coalesce(selected, FALSE
+    {?where} {!faults} selected AS is_selected,
+    {?where} {?faults} coalesce(selected, FALSE
     {?where}     OR {faults.name}
-    {?where} ) AS is_selected,
+    {?where} {?faults} ) AS is_selected,
     {faults.name} IS NOT TRUE AS {faults.rule},
 
     {?age_at_entry} age_at_entry IS NOT NULL AS has_age_at_entry,

@@ -17,6 +17,9 @@ from survdb.readers.column_types import kind_of
 from survdb.readers.extract import Rows
 from survdb.readers.value_labels import labelled_sql
 
+# The rules that sql/spells/spells.sql relaxes for spells that are to be merged.
+_AFTER_MERGING = ("reaches_entry_date", "enters_before_exit", "reaches_window")
+
 
 @dataclass(frozen=True)
 class Settled:
@@ -128,7 +131,8 @@ def raw_spells(
             "spells/spells",
             records=records,
             carried=[{"name": name} for name in columns],
-            rules=[{"name": each.passes} for each in checks if not (to_merge and each.passes == "reaches_window")],
+            rules=[{"name": each.passes} for each in checks if not (to_merge and each.passes in _AFTER_MERGING)],
+            entry_is_date=study.entry in study.fixed_dates,
             id=study.id,
             cause=cause,
             to_merge=to_merge,

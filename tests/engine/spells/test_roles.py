@@ -21,6 +21,15 @@ def test_everyone_enters_on_a_date_or_at_birth(text_file, entry):
     assert table.accounting.excluded == {"left before the date of --entry": 1, "outside the study window": 1}
 
 
+@pytest.mark.parametrize(("overlaps", "events", "lived"), [("first-event", 0, 31), ("merge", 1, 41)])
+def test_a_first_event_before_the_date_of_entry_is_seen(cli, text_file, overlaps, events, lived):
+    path = text_file("id,mi", "1,1999-01-01", "1,2000-01-11", "2,")
+    run = cli(
+        "rates", path, "--entry", "2000-01-01", "--end", "2000-01-31", "--event-date", "mi", "--overlaps", overlaps
+    )
+    assert (run.numbers("events"), days(run)) == ([events], [lived])
+
+
 def test_a_date_as_an_exit_and_as_the_origin(cli, text_file):
     path = text_file("entry,left,event", "2000-01-05,,0", "2000-01-05,2000-01-08,0")
     options = ("--exit", "left", "--exit", "2000-01-21", "--origin", "2000-01-01", "--followup", "0,10d+")
