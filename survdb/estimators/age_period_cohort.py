@@ -10,8 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from survdb.common.arrays import Floats
-from survdb.estimators.poisson import deviance, divide
+from survdb.estimators.poisson import deviance, divide, pearson_dispersion
 from survdb.estimators.rate_model import Fit, NoFitError, Observations, fit_rates, independent_columns
+from survdb.estimators.significance import Dispersion
 from survdb.estimators.splines import natural_basis
 
 SCALES = ("age", "period", "cohort")
@@ -37,6 +38,7 @@ class Submodel:
 class AgePeriodCohort:
     curves: dict[str, Curve]  # of each scale, "drift", and "age_drift", which is the drift without any curvature
     submodels: dict[str, Submodel]
+    dispersion: Dispersion  # Pearson's, about the full model
 
 
 def cell_centres(age: tuple[Floats, Floats], period: tuple[Floats, Floats], cohort: tuple[Floats, Floats]) -> Floats:
@@ -118,7 +120,9 @@ def fit_age_period_cohort(
         curves[scale] = curve("age-period-cohort", at, {scale: basis(scale, at), **drift})
     for name, model in ("drift", "age-period-cohort"), ("age_drift", "age-drift"):
         curves[name] = curve(model, np.array([np.nan]), {"drift": np.ones((1, 1))})
-    return AgePeriodCohort(curves, {name: _submodel(fit, observed) for name, fit in fits.items()})
+    submodels = {name: _submodel(fit, observed) for name, fit in fits.items()}
+    expected, df = fits["age-period-cohort"].rates * observed.time, submodels["age-period-cohort"].df
+    return AgePeriodCohort(curves, submodels, Dispersion(pearson_dispersion(observed.events, expected, df), df))
 
 
 def _submodel(fit: Fit, observed: Observations) -> Submodel:

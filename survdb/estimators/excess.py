@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from survdb.common.arrays import Floats
-from survdb.estimators.poisson import divide, normal_quantile, pearson_dispersion
+from survdb.estimators.poisson import divide, pearson_dispersion, student_quantile
 from survdb.estimators.rate_model import Mask, NoFitError, Observations, fit_rates, independent_columns
 
 # EuroMOMO takes the dispersion as known. With fewer degrees of freedom than this, that makes the limits too narrow.
@@ -40,12 +40,9 @@ class Prediction:
 
     def limits(self, level: float) -> tuple[Floats, Floats]:
         """Between which the deaths of a period without excess should lie."""
-        from scipy.special import stdtrit
-
-        quantile = normal_quantile(level)
-        if not self.skewed or self.df < _DF_FOR_NORMAL_LIMITS:
-            quantile = stdtrit(self.df, (1 + level) / 2)
+        quantile = student_quantile(level, np.inf if self.skewed and self.df >= _DF_FOR_NORMAL_LIMITS else self.df)
         power, centre, error = self._on_normal_scale()
+        error = np.where(error > 0, error, np.nan)
         lower, upper = (np.maximum(centre + side * quantile * error, 0) ** (1 / power) for side in (-1, 1))
         return lower, upper
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from survdb.common.arrays import Floats
 from survdb.estimators.joinpoint_search import Positions, best_joinpoints, points_needed, search_size
-from survdb.estimators.poisson import divide, normal_quantile
+from survdb.estimators.poisson import divide, student_quantile
 
 # Residuals of log rates that are smaller than this are rounding, and must not be taken for a bend.
 _ROUNDING = 1e-7
@@ -48,8 +48,8 @@ class BrokenLine:
 
 @dataclass(frozen=True)
 class PermutationTest:
-    null: int
-    alternative: int
+    null_joinpoints: int
+    alternative_joinpoints: int
     permutations: int
     p_value: float
     significance_level: float
@@ -139,11 +139,10 @@ def annual_changes(series: Series, line: BrokenLine, level: float) -> tuple[Floa
 
 
 def _changes(slopes: Floats, variances: Floats, df: float, level: float) -> Floats:
-    from scipy.special import stdtr, stdtrit
+    from scipy.special import stdtr
 
-    normal_quantile(level)
     errors = np.sqrt(variances)
-    reach = errors * stdtrit(df, (1 + level) / 2)
+    reach = errors * student_quantile(level, df)
     # A level line with no scatter has a slope and an error that are both rounding.
     p_values = 2 * stdtr(df, -np.abs(slopes) / np.maximum(errors, _ROUNDING**1.5))
     return np.column_stack([*100 * np.expm1([slopes, slopes - reach, slopes + reach]), p_values])

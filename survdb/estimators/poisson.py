@@ -25,6 +25,16 @@ def normal_quantile(level: float) -> float:
     return NormalDist().inv_cdf((1 + level) / 2)
 
 
+def student_quantile(level: float, df: float) -> float:
+    """As `normal_quantile`, for a variance estimated on `df` degrees of freedom, or known if that is infinite."""
+    z = normal_quantile(level)
+    if df == np.inf:
+        return z
+    from scipy.special import stdtrit
+
+    return float(stdtrit(df, (1 + level) / 2))
+
+
 def divide(numerator: ArrayLike, denominator: ArrayLike) -> Floats:
     """NaN where the denominator is zero."""
     below = np.asarray(denominator, dtype=np.float64)

@@ -106,6 +106,24 @@ def fit_rates(design: Floats, observed: Observations, *, additive: bool = False)
     return replace(fit, coefficients=coefficients, covariance=covariance, aliased=~kept)
 
 
+def predict_rates(
+    design: Floats, observed: Observations, fit: Fit, new: Floats, additive: bool
+) -> tuple[Floats, Floats]:
+    """The rates of `new` rows of a design, and the errors of their predictors. NaN where the data do not settle them.
+
+    They do where a row is a combination of those of the cells, other than cells whose log rate is unbounded.
+    """
+    live = ~fit.at_zero | additive
+    kept = independent_columns(design[live])
+    refit = fit_rates(design[live][:, kept], observed.of_cells(live), additive=additive)
+    implied = new[:, kept] @ np.linalg.lstsq(design[live][:, kept], design[live], rcond=None)[0]
+    settled = (np.abs(new - implied) <= 1e-6 * np.abs(np.vstack([design, new])).max(axis=0)).all(axis=1)
+    rows = np.where(settled[:, None], new[:, kept], np.nan)
+    with np.errstate(over="ignore"):
+        rates = _rates(rows, refit.coefficients, additive)
+    return np.where(rates < 0, np.nan, rates), np.sqrt((rows @ refit.covariance * rows).sum(axis=1))
+
+
 def independent_columns(design: Floats) -> Mask:
     """The columns that are no combination of those before them."""
     # The triangular factor has the same lengths and angles, in far fewer rows.

@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+from survdb.estimators.poisson import divide, student_quantile
+
 
 @dataclass(frozen=True)
 class ChiSquare:
@@ -28,3 +30,28 @@ def likelihood_ratio_test(larger: float, smaller: float, df: int) -> ChiSquare:
 
 def normal_p_value(z: float) -> float:
     return math.erfc(abs(z) / math.sqrt(2))
+
+
+@dataclass(frozen=True)
+class Dispersion:
+    """How many times the Poisson variance some counts have. By default that is known to be 1."""
+
+    factor: float = 1.0
+    df: float = math.inf  # on which it was estimated
+
+    @property
+    def is_notable(self) -> bool:
+        """Whether it is too large for chance, and large enough to matter to the limits."""
+        return self.factor > 1.5 and ChiSquare(self.factor * self.df, int(self.df)).p_value < 0.001
+
+    def reach(self, level: float) -> float:
+        """How many Poisson standard errors the limits lie from an estimate."""
+        return student_quantile(level, self.df) * math.sqrt(self.factor)
+
+    def p_value(self, test: ChiSquare) -> float:
+        """With an estimated dispersion, a chi-square test becomes an F test."""
+        if self.df == math.inf or not test.df:
+            return test.p_value
+        from scipy.special import fdtrc
+
+        return float(fdtrc(test.df, self.df, divide(test.statistic / test.df, self.factor)))

@@ -1,4 +1,5 @@
 import math
+from string import ascii_lowercase
 
 import pyarrow as pa
 import pytest
@@ -48,6 +49,53 @@ def test_the_additive_model_agrees_with_glm():
     assert "ratio" not in terms.columns
 
 
+def test_overdispersion_agrees_with_quasipoisson():
+    # m <- glm(D ~ dose + age, quasipoisson, offset = log(Y)); anova(glm(D ~ age, …), m, test = "F")
+    terms = table().fit("dose + age_from", overdispersion=True)
+    assert terms["se"] == pytest.approx([0.453146237704, 0.053364777230, 0.007230295571])
+    assert terms["p_value"] == pytest.approx([2.933190685e-09, 6.676723399e-05, 4.312495504e-07])
+    assert terms["estimate_upper"][1] == pytest.approx(0.37094190782 + 2.262157 * 0.053364777230)
+    test = table().fit("dose + age_from", against="age_from", overdispersion=True)
+    assert test["p_value"] == pytest.approx([8.1749e-05], rel=1e-5)
+
+
+def test_new_cells_are_predicted_as_in_r():
+    # predict(glm(D ~ factor(dose) + ns(I(age + 5), 2), …), new, se.fit = TRUE). No cell has the dose 2.
+    new = pa.table({"dose": [1, 3, 2], "age_from": [47, 85, 50], "age_to": [57, 95, 60], "person_years": [500] * 3})
+    predicted = table().fit("C(dose) + ns(age_mid, 2)", predict=new)
+    assert predicted["rate"] == pytest.approx([4.139476359, 133.348854858, None])
+    assert predicted["rate_upper"][1] == pytest.approx(133.348854858 * math.exp(1.959964 * 0.3493735305))
+    assert predicted["fitted_events"][0] == pytest.approx(4.139476359 / 2)
+    grid = table().fit("C(dose) + ns(age_mid, 2)", at={"dose": [1, 3], "age_mid": [52, 90]})
+    assert (grid["age_mid"], grid["rate"][::3]) == ([52, 90] * 2, pytest.approx(predicted["rate"][:2]))
+
+
+def test_each_model_of_its_own_predicts_the_new_cells():
+    own = table().fit("age_from", show="predicted")["rate"]
+    assert table().fit("age_from", at="age_from=50")["rate"] == pytest.approx(own[1::4])
+    assert table().fit("age_from", at=["age_from=50", "dose=3"])["rate"] == pytest.approx([own[9]])
+    refused = {"dose=7": "no dose like that", "sex=F": "does not use", "age_to=x": "does not use"}
+    for at, message in refused.items():
+        with pytest.raises(SurvdbError, match=message):
+            table().fit("age_from", at=["age_from=50", at])
+    with pytest.raises(SurvdbError, match="cannot predict outside"):
+        table().fit("dose + bs(age_from, 3)", at=["age_from=90", "dose=0"])
+
+
+def test_sine_and_cosine_agree_with_glm():
+    terms = table().collapse(age="keep").fit("sin(2 * pi * age_from / 80) + cos(2 * pi * age_from / 80)")
+    assert terms["estimate"] == pytest.approx([-5.211419800, -1.156254145, 1.114792392])
+
+
+@pytest.mark.parametrize(
+    "formula", ["a * b * c * d * e", "a:b:c:d:e", f"({' + '.join(ascii_lowercase)})**26", ":".join(ascii_lowercase)]
+)
+def test_a_formula_of_millions_of_terms_is_refused_before_it_is_expanded(formula):
+    strata = {name: [f"level {(row + k) % 30}" for row in range(30)] for k, name in enumerate("abcde")}
+    with pytest.raises(SurvdbError, match="Use fewer"):
+        cells(range(1, 31), range(100, 130), **strata).fit(formula)
+
+
 def cells(events, time=(100, 100, 100), **strata):
     strata = strata or {"x": [0, 1, 2]}
     return read_counts(pa.table({**strata, "events": events, "person_years": time}), by=list(strata))
@@ -57,7 +105,7 @@ def test_an_additive_model_stops_at_a_rate_of_zero():
     result = cells([0, 1, 20], (100, 110, 90)).fit("x", model="additive")
     assert result["estimate"] == pytest.approx([0, 21 / 290], abs=1e-7)
     assert result["se"] == [None, None]
-    assert "held at a rate of 0" in result.notes[-1]
+    assert "held at a rate of 0" in result.warnings[0]
 
 
 @pytest.mark.parametrize("size", [1, 1_000_000])

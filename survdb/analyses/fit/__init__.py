@@ -68,9 +68,11 @@ def _methods(metadata: TableMetadata, options: FitOptions) -> Iterator[str]:
     linear = "rate" if options.model == "additive" else "log rate"
     terms = quoted(options.formula)
     yield f"A {family} model for the {linear}, with the terms {terms}, was fitted by maximum likelihood."
+    if options.overdispersion:
+        yield "Variances were multiplied by Pearson's dispersion (quasi-Poisson), with Student's t for the limits."
     if options.shows_tests:
         against = f", and the simpler model was {quoted(options.against)}" if options.against else ""
-        yield f"Tests are by the likelihood ratio{against}."
+        yield f"Tests are {'F tests' if options.overdispersion else 'by the likelihood ratio'}{against}."
     elif options.show == "predicted":
         yield f"Predicted rates are {per_text(options.per)}, with Wald {limits_text(options.level)}."
     else:
@@ -93,8 +95,8 @@ def _over_observed_curve(kind: str, source: "Source", options: FitOptions, fitte
     from survdb.output.plots.canvas import Canvas
 
     used = FitOptions.used_for(fitted.metadata)
-    if used.show != "predicted":
-        fitted = _run(source, replace(options, show="predicted", against=None))
+    if used.show != "predicted" or used.new_cells:
+        fitted = _run(source, replace(options, show="predicted", against=None, predict=None, at=None))
     if used.times == "intervals" or source.is_counts:
         return figure(fitted, kind)
     drawn = figure(_observed_curve(source, options, fitted.metadata), kind)

@@ -1,6 +1,7 @@
 """Rate models on a table of cells."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,13 @@ import pyarrow as pa
 
 from survdb.analyses.fit.formula import Formula
 from survdb.analyses.fit.options import FitOptions
-from survdb.analyses.fit.tables import Model, predicted_table, terms_table, tests_table
+from survdb.analyses.fit.predict import new_cells, predictions_table
+from survdb.analyses.fit.tables import Model, dispersion_notes, predicted_table, terms_table, tests_table
 from survdb.analyses.options import check_per
 from survdb.common.arrays import floats
 from survdb.common.metadata import Table, TableMetadata
 from survdb.common.names import find_columns, match_column
-from survdb.errors import SurvdbError, counted, listing, one_of, suggestion
+from survdb.errors import SurvdbError, advice, counted, listing, one_of, suggestion, warning
 from survdb.estimators.poisson import normal_quantile
 from survdb.estimators.rate_model import NoFitError, Observations, fit_rates
 from survdb.tables.exposure import level_text
@@ -32,11 +34,17 @@ def fit(cells: Table, options: FitOptions) -> Table:
 def fit_cells(table: pa.Table, metadata: TableMetadata, observed: Observations, options: FitOptions) -> Table:
     """`observed` has a cell for each row of `table`."""
     additive = one_of("--model", options.model, ("multiplicative", "additive")) == "additive"
-    show = one_of("--show", options.show or ("tests" if options.against else "terms"), ("terms", "predicted", "tests"))
+    new = new_cells(options)
+    usual = "tests" if options.against else "terms" if new is None else "predicted"
+    show = one_of("--show", options.show or usual, ("terms", "predicted", "tests"))
     check_per(options.per)
     normal_quantile(options.level)
     if options.against and show != "tests":
         raise SurvdbError("--against is a test, so it goes only with --show tests.")
+    if new is not None and show != "predicted":
+        raise SurvdbError("--predict and --at give predicted rates, so leave out --show and --against.")
+    if options.overdispersion and observed.positives is not None:
+        raise SurvdbError("--overdispersion is judged from counts of events, which interval-censored data lack.")
     each_band = " * ".join(f"C({_written(f'{scale}_from')})" for scale in metadata.edges) or "1"
     formula = Formula(each_band if options.formula is None else options.formula)
     simpler = Formula(options.against, "--against") if options.against else None
@@ -46,37 +54,48 @@ def fit_cells(table: pa.Table, metadata: TableMetadata, observed: Observations, 
     groups = group_rows(table, [name for name in metadata.strata if not match_column(name, named)])
 
     models, failures = [], {}
-    informative = observed.events + observed.exposure > 0
+    informative = observed.events + observed.exposure != 0
     for group, all_rows in enumerate(groups.rows()):
         rows = all_rows[informative[all_rows]]
         own, seen = {name: each[rows] for name, each in values.items()}, observed.of_cells(rows)
         try:
+            if np.isnan(seen.events + seen.time).any():
+                raise NoFitError("some counts are missing")
             if not seen.total:
                 raise NoFitError("there are no events")
             design = formula.design(own, len(rows))
             smaller = simpler.design(own, len(rows)) if simpler else None
-            models.append(
-                Model(group, rows, design, smaller, seen, additive, fit_rates(design.matrix, seen, additive=additive))
-            )
+            fitted = fit_rates(design.matrix, seen, additive=additive)
+            if options.overdispersion and fitted.parameters == len(rows):
+                raise NoFitError("it has a rate for each cell, which leaves nothing to judge overdispersion by")
+            models.append(Model(group, rows, design, smaller, seen, additive, fitted, options.overdispersion))
         except NoFitError as error:
             failures[group] = f"{groups.label(group)}: {error}" if groups.columns else str(error)
-    if not models:
+    # Counts that a publisher withheld are no mistake of the user's, so they leave the estimates empty.
+    if not models and not np.isnan(observed.events + observed.time).any():
         raise SurvdbError(
             f"The model cannot be fitted: {some_places(list(failures.values()))}. Use fewer terms or wider bands."
         )
-    notes += _remarks(models, groups, formula.text)
+    if models:
+        notes += _remarks(models, groups, formula.text)
+        notes += dispersion_notes([each.pearson for each in models], options.overdispersion)
     if failures:
         notes.append(f"Some strata are empty, as the model cannot be fitted ({some_places(list(failures.values()))}).")
     if show == "terms":
-        output = terms_table(models, groups, options.level)
+        output = terms_table(models, groups, options.level, additive)
     elif show == "tests":
         output = tests_table(models, groups, notes)
     else:
-        output = predicted_table(models, table, metadata, options.per, options.level)
+        if new is None:
+            output = predicted_table(models, table, metadata, options.per, options.level)
+        else:
+            output, keys = predictions_table(new, models, groups, formula, values, options, notes)
+            metadata = replace(metadata, strata=keys, edges={}).then("fit", new_cells=True, source_bands=metadata.edges)
         notes.append(
             f"Predicted rates are per {options.per:,.10g} person-years, with {options.level * 100:g}% Wald limits."
         )
-    used = {"formula": formula.text, "model": options.model, "against": options.against, "show": show}
+    used: dict[str, Any] = {"formula": formula.text, "model": options.model, "against": options.against, "show": show}
+    used |= {"overdispersion": True} if options.overdispersion else {}
     return laid_out(output, metadata.then("fit", *notes, **used, per=options.per, level=options.level))
 
 
@@ -96,6 +115,8 @@ def formula_strata(formula: str | None, against: str | None, columns: list[str],
             raise SurvdbError(
                 f"--formula: there is no column {name!r}. With bands from --{scale} BREAKS, "
                 f"a formula can use {scale}_from, {scale}_mid and {scale}_to."
+                + f" For example:{advice('--age', '0:85:5+')}"
+                * (scale == "age" != name)
             )
     return find_columns(strata, columns, "--formula")
 
@@ -117,10 +138,10 @@ def _variable(table: pa.Table, metadata: TableMetadata, name: str, notes: list[s
         return _band_point(table, metadata, *points[found], notes)
     if found is None:
         known = [*metadata.strata, *points]
-        advice = suggestion(name, known) if known else ""
+        nearest = suggestion(name, known) if known else ""
         raise SurvdbError(
-            f"--formula: {name!r} is neither a stratum nor a band of the table. {advice} "
-            "Bands need their breaks: --age 0:85:5+ gives age_from, age_mid and age_to."
+            f"--formula: {name!r} is neither a stratum nor a band of the table. {nearest} "
+            "A table with bands of age, for one, has age_from, age_mid and age_to."
         )
     kind = table[found].type
     if pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind):
@@ -172,10 +193,11 @@ def _remarks(models: Sequence[Model], groups: Groups, formula: str) -> Iterator[
         yield (
             f"Separation: cells without events have a fitted rate of 0, so some terms are unbounded, and empty "
             f"({some_places(unbounded)}). The other terms hold. Merge such levels, or choose a reference level "
-            "that has events, as in C(age_from, 60)."
+            "that has events, with C(COLUMN, LEVEL)."
         )
     if floored:
-        yield (
+        yield warning(
             f"The additive model is held at a rate of 0 where it would go below ({some_places(floored)}), so it has "
-            "no standard errors, and its tests are only a guide. Use wider bands or --model multiplicative."
+            "no standard errors, and its tests are only a guide. Use wider bands, or instead:"
+            + advice("--model", "multiplicative")
         )

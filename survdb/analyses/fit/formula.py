@@ -1,9 +1,15 @@
-"""Model formulas. patsy runs a formula as Python, so each is first checked to hold only columns and a few functions."""
+"""Model formulas. patsy runs a formula as Python, so each is first checked to hold only columns and a few functions.
+
+formulaic, patsy's successor, would change the terms of saved results: it respells their constants (1e3 as 1000.0,
+"x" as 'x'), makes a comparison a number rather than the level [T.True], and puts the terms in another order.
+"""
 
 import ast
+import math
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,10 +21,10 @@ from survdb.tables.exposure import find_level, level_text
 
 _FORM = (
     "Join columns with + : * as in 'sex + ns(age_mid, 4)'. A column may be in C(), ns(), bs(), log(), sqrt(), exp(), "
-    "abs() or I(), and in `backticks` if its name is not a plain word."
+    "abs(), sin(), cos() or I(), and in `backticks` if its name is not a plain word."
 )
 _LONGEST = 2000
-_MOST_PRODUCTS = 12
+_MOST_INTERACTING = 10
 _MOST_DF = 30
 _MOST_COLUMNS = 1000
 _MOST_VALUES = 100_000_000
@@ -32,7 +38,10 @@ _PLAIN: dict[str, Callable[[Any], Any]] = {
     "exp": np.exp,
     "abs": np.abs,
     "I": np.asarray,
+    "sin": np.sin,
+    "cos": np.cos,
 }
+_WAVES = ("sin", "cos")  # within which `pi` is the number, and no column
 
 
 @dataclass(frozen=True)
@@ -56,8 +65,11 @@ class Formula:
         self._names: dict[str, str] = {}
         self._in_arithmetic: list[str] = []
         self._compared: list[str] = []
+        self._within_wave = False
         try:
-            self._model = patsy.ModelDesc.from_formula(re.sub("`([^`]+)`", self._alias, self._checked(text)))
+            tree = patsy.parse_formula.parse_formula(re.sub("`([^`]+)`", self._alias, self._checked(text)))
+            self._count_terms(tree)
+            self._model = patsy.ModelDesc.from_formula(tree)
             for term in self._model.rhs_termlist:
                 for factor in term.factors:
                     self._check(ast.parse(factor.code, mode="eval").body)
@@ -67,6 +79,8 @@ class Formula:
             raise self._refusal("it cannot be read") from None
         if [term.name() for term in self._model.lhs_termlist] not in ([], ["events"], ["rate"]):
             raise self._refusal("the outcome is always the rate, so leave out what comes before ~")
+        if not self._names and any(term.factors for term in self._model.rhs_termlist):
+            raise self._refusal("it names no column")
         if not self._model.rhs_termlist:
             raise self._refusal("it has no terms")
 
@@ -75,14 +89,17 @@ class Formula:
         """The columns that it names, as written."""
         return list(self._names.values())
 
-    def design(self, values: Mapping[str, Any], rows: int) -> Design:
-        """`values` has a NumPy array for each of `columns`: floats, or text for categories."""
+    def design(self, values: Mapping[str, Any], rows: int, fitted: int | None = None) -> Design:
+        """`values` has a NumPy array for each of `columns`: floats, or text for categories.
+
+        If only the first `fitted` rows are data, and the rest are cells to predict, those alone set the knots.
+        """
         import patsy
 
         if not self._names:
             return Design(np.ones((rows, 1)), ["Intercept"], {"Intercept": slice(0, 1)}, [])
         data = {name: values[column] for name, column in self._names.items()}
-        for name in self._in_arithmetic:
+        for name in filter(data.__contains__, self._in_arithmetic):
             if data[name].dtype.kind == "U":
                 raise self._refusal(f"{self._names[name]} holds text, so it cannot be used in arithmetic")
 
@@ -94,14 +111,15 @@ class Formula:
             return patsy.EvalFactor(f"levels_of_{factor.code}")
 
         terms = [patsy.Term([as_levels(factor) for factor in term.factors]) for term in self._model.rhs_termlist]
-        functions = {**_PLAIN, "C": _category, "ns": _natural_spline, "bs": _b_spline, "__builtins__": {}}
+        splines = {"ns": partial(_natural_spline, fitted), "bs": partial(_b_spline, fitted)}
+        functions = {**_PLAIN, **splines, "C": _category, "pi": np.float64(np.pi), "__builtins__": {}}
         try:
             with np.errstate(all="ignore"):
                 environment, keep_all = patsy.EvalEnvironment([functions]), patsy.NAAction(NA_types=[])
+                # patsy lists every coefficient before it can count them, so the fewest possible are counted first.
+                self._check_width(_fewest_columns(terms, partial(self._evaluated, environment, data)), rows)
                 (info,) = patsy.design_matrix_builders([terms], lambda: iter([data]), environment, keep_all)
-                width = len(info.column_names)
-                if width > _MOST_COLUMNS or width * rows > _MOST_VALUES:
-                    raise self._refusal(f"{width:,} coefficients for {rows:,} cells are too many; use wider bands")
+                self._check_width(len(info.column_names), rows)
                 matrix = np.asarray(patsy.build_design_matrices([info], data, NA_action=keep_all)[0])
                 # A comparison turns an empty value into true or false, which the matrix cannot show.
                 empty = [code for code in self._compared if _has_empty(environment.eval(code, inner_namespace=data))]
@@ -119,10 +137,47 @@ class Formula:
         outermost = [name for name, own in factors.items() if own and not any(own < each for each in factors.values())]
         return Design(matrix, names, {self._shown(name): at for name, at in info.term_name_slices.items()}, outermost)
 
+    @staticmethod
+    def _evaluated(environment: Any, data: Mapping[str, Any], code: str) -> Any:
+        import patsy
+
+        return patsy.compat.call_and_wrap_exc("", None, environment.eval, code, inner_namespace=data)
+
+    def _check_width(self, width: int, rows: int) -> None:
+        if width > _MOST_COLUMNS or width * rows > _MOST_VALUES:
+            raise SurvdbError(
+                f"{self._option} has {width:,} coefficients or more for {rows:,} cells, which are too many. "
+                "Use fewer interactions, fewer levels or wider bands."
+            )
+
+    def _count_terms(self, node: Any) -> tuple[int, int, set[str]]:
+        """For a part of the formula: the most terms that it expands to, the most factors in one, and all its factors.
+
+        Products and powers multiply the terms, so a short formula can stand for millions.
+        """
+        if len(node.args) < 2:
+            return self._count_terms(node.args[0]) if node.args else (1, 1, {node.token.extra})
+        (left, left_order, on_left), (right, right_order, on_right) = map(self._count_terms, node.args)
+        if node.type in ("+", "-", "~"):
+            terms, order = left + right * (node.type != "-"), max(left_order, right_order)
+        elif node.type == "**":
+            power = min(int(node.args[1].token.extra), left)
+            terms, order = sum(math.comb(left, each) for each in range(1, power + 1)), power * left_order
+        else:
+            terms = {":": left * right, "/": left + right, "*": left * right + left + right}[node.type]
+            order = (len(on_left) if node.type == "/" else left_order) + right_order
+        factors = on_left if node.type == "**" else on_left | on_right
+        order = min(order, len(factors))
+        if terms > _MOST_COLUMNS or order > _MOST_INTERACTING:
+            raise SurvdbError(
+                f"{self._option} expands to more than {_MOST_COLUMNS:,} terms, or to an interaction of more than "
+                f"{_MOST_INTERACTING} columns. Use fewer products, or a lower power."
+            )
+        return terms, order, factors
+
     def _checked(self, text: str) -> str:
-        # Each product doubles the terms, before any of them can be looked at.
-        if len(text) > _LONGEST or len(re.findall(r"\*+", text)) > _MOST_PRODUCTS:
-            raise SurvdbError(f"{self._option} is too long, or has too many products. Use fewer terms.")
+        if len(text) > _LONGEST:
+            raise SurvdbError(f"{self._option} is too long. Use fewer terms.")
         if "^" in re.sub("`[^`]+`", "", text):
             raise self._refusal("a power is written **, as in I(age_mid**2)")
         return text
@@ -140,6 +195,8 @@ class Formula:
     def _check(self, node: ast.expr) -> None:
         """Allow only arithmetic on columns. Every operation has a column in it, so all are done on floats."""
         match node:
+            case ast.Name(id="pi") if self._within_wave:
+                pass
             case ast.Name(id=name) if not name.startswith("__"):
                 self._names[name] = self._quoted.get(name, name)
             case ast.UnaryOp(op=ast.USub(), operand=operand):
@@ -158,7 +215,9 @@ class Formula:
                     raise self._refusal(f"{name}() takes {listing(['a column', *allowed])}")
                 if not all(_is_constant(each, (int, float, str, list, tuple)) for each in settings):
                     raise self._refusal(f"the settings of {name}() are plain numbers, or text in quotes")
+                outer, self._within_wave = self._within_wave, self._within_wave or name in _WAVES
                 self._check(first)
+                self._within_wave = outer
             case _:
                 raise self._refusal(f"{self._shown(ast.unparse(node))[:60]!r} is not allowed")
 
@@ -168,6 +227,21 @@ class Formula:
 
     def _refusal(self, cause: str) -> SurvdbError:
         return SurvdbError(f"{self._option} cannot be used: {cause}. {_FORM}")
+
+
+def _fewest_columns(terms: list[Any], evaluate: Callable[[str], Any]) -> int:
+    """A model has a column for every combination of any one term's levels, and for each term's own contrasts."""
+    sizes: dict[str, tuple[int, int]] = {}
+    for code in {factor.code for term in terms for factor in term.factors}:
+        value = evaluate(code)
+        if hasattr(value, "levels"):
+            sizes[code] = len(value.levels), len(value.levels) - 1
+        else:
+            sizes[code] = (2, 1) if value.dtype.kind == "b" else (math.prod(value.shape[1:]),) * 2
+    combinations, contrasts = (
+        [math.prod(sizes[factor.code][side] for factor in term.factors) for term in terms] for side in (0, 1)
+    )
+    return max(*combinations, sum(contrasts))
 
 
 def _passed_through(node: ast.expr) -> list[str]:
@@ -201,16 +275,23 @@ def _category(values: Any, reference: object = None) -> Any:
     return patsy.builtins.C(np.array(labels)[positions], patsy.builtins.Treatment(first), levels)
 
 
-def _natural_spline(values: Floats, df: int | None = None, knots: list[float] | None = None) -> Floats:
-    return natural_basis(values, _knots(values, df, knots, 0))
+def _natural_spline(
+    fitted: int | None, values: Floats, df: int | None = None, knots: list[float] | None = None
+) -> Floats:
+    return natural_basis(values, _knots(values[:fitted], df, knots, 0))
 
 
-def _b_spline(values: Floats, df: int | None = None, knots: list[float] | None = None, degree: int = 3) -> Floats:
+def _b_spline(
+    fitted: int | None, values: Floats, df: int | None = None, knots: list[float] | None = None, degree: int = 3
+) -> Floats:
     import patsy
 
     if degree not in (1, 2, 3):
         raise SurvdbError("the degree of a spline is 1, 2 or 3")
-    return np.asarray(patsy.bs(values, knots=_knots(values, df, knots, degree - 1)[1:-1], degree=degree))
+    first, *inner, last = _knots(values[:fitted], df, knots, degree - 1)
+    if not ((values >= first) & (values <= last)).all():
+        raise SurvdbError(f"bs() cannot predict outside its data, from {first:g} to {last:g}; ns() can")
+    return np.asarray(patsy.bs(values, knots=inner, degree=degree))
 
 
 def _knots(values: Floats, df: int | None, knots: list[float] | None, spare: int) -> Floats:

@@ -1,10 +1,15 @@
 """The options of `fit`."""
 
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Any
 
 from survdb.analyses.options import Cause, Cells, Level
+from survdb.common.names import Pairs
 from survdb.common.options import Option, flag
+
+Overdispersion = Annotated[
+    bool, flag("", "Widen the limits by the cells' own scatter about the model (quasi-Poisson).")
+]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,10 +22,19 @@ class FitOptions(Cells):
     show: Annotated[
         str | None, flag("TABLE", "terms (default), predicted (the rate in each cell) or tests (likelihood ratios).")
     ] = None
+    predict: Annotated[
+        Any, flag("FILE", "Predict for these new cells: the formula's columns, and any person_years.", is_path=True)
+    ] = None
+    at: Annotated[
+        Pairs, flag("COL=V,V", "Predict for every combination of such values, as age_mid=60,70. Repeats.", repeats=True)
+    ] = None
+    overdispersion: Overdispersion = False
     per: Annotated[float, flag("N", "Predicted rates are per N person-years. Default: 1000.")] = 1000
     level: Level = 0.95
     cause: Cause = None
     times: str = "dates"  # or numbers, counts or intervals
+
+    new_cells: bool = False
 
     @property
     def shows_tests(self) -> bool:
