@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from survdb.jobs.run import run_job
     from survdb.jobs.starter import init_job
     from survdb.jobs.study_starter import init_study
-    from survdb.other_inputs import DeathRates, Intervals, LifeTableCounts
+    from survdb.other_inputs import DeathRates, Intervals, LifeTableCounts, TimeSeries
     from survdb.person_time import PersonTime, read_counts
     from survdb.report.write import write_report
     from survdb.result import Result
@@ -38,6 +38,7 @@ __all__ = [
     "StoreBusyError",
     "SurvdbError",
     "SurvdbWarning",
+    "TimeSeries",
     "__version__",
     "formulas",
     "init_job",
@@ -60,6 +61,7 @@ _HOMES = {
     "Result": "survdb.result",
     "Store": "survdb.store.reader",
     "StoreBusyError": "survdb.store.backend",
+    "TimeSeries": "survdb.other_inputs",
     "init_job": "survdb.jobs.starter",
     "init_study": "survdb.jobs.study_starter",
     "macro_script": "survdb.database.macros",

@@ -390,6 +390,9 @@ class Estimates:
         year: str | float = "calendar",
         model: str = "multiplicative",
         against: str | None = None,
+        predict: Any = None,
+        at: Mapping[str, Any] | Pairs = None,
+        overdispersion: bool = False,
         per: float = 1000,
         level: float = 0.95,
         show: str | None = None,
@@ -402,8 +405,177 @@ class Estimates:
             by, age, period, cohort, followup, scale, cause, closed, year: The cells, as in `Cohort.person_time`.
             model: "multiplicative", in which the log rate is linear in the terms, or "additive", in which the rate is.
             against: A simpler formula to test this one against.
+            predict: A file or table of new cells to predict for, with the formula's columns and any person_years.
+            at: Values such as {"age_mid": [60, 70], "sex": "F"}, for every combination of which to predict.
+            overdispersion: Widen the limits by the cells' own scatter about the model, as quasi-Poisson does.
             per: Predicted rates are per this many person-years.
             level: The confidence level of the limits.
             show: The table: "terms", "predicted", or "tests", which is the default with `against`.
         """
         return self._run("fit", locals())
+
+    def trend(
+        self,
+        *,
+        by: Names = None,
+        age: BreaksSpec | None = None,
+        period: BreaksSpec | None = None,
+        cohort: BreaksSpec | None = None,
+        followup: BreaksSpec | None = None,
+        scale: ScaleSpecs = None,
+        cause: str | None = None,
+        closed: str = "left",
+        year: str | float = "calendar",
+        standard: Any = None,
+        joinpoints: int | None = None,
+        max_joinpoints: int | None = None,
+        select: str = "wbic",
+        permutations: int = 4499,
+        seed: int = 1,
+        unweighted: bool = False,
+        exclude: Any = None,
+        show: str = "segments",
+        per: float = 1000,
+        level: float = 0.95,
+    ) -> Result:
+        """Joinpoint regression: where the trend in each series of rates turned, and its annual percent change.
+
+        Args:
+            by, age, period, cohort, followup, scale, cause, closed, year: The cells, as in `Cohort.person_time`.
+            standard: Standardise the rates by age first, as in `standardize`.
+            joinpoints: Fit exactly this many joinpoints, rather than choose their number.
+            max_joinpoints: The most to try. By default it is 1 for 7 periods, 2 for 12, and so on up to 5.
+            select: What chooses their number: "wbic" (weighted BIC) or "permutation".
+            permutations: The permutations of each test.
+            seed: The seed of the permutations.
+            unweighted: Give all periods the same weight, whatever their standard errors.
+            exclude: Periods to leave out, such as [2020, 2021].
+            show: The table: "segments", "average", "fitted", "models", or the permutation "tests".
+            per: Rates are per this many person-years.
+            level: The confidence level of the limits.
+        """
+        return self._run("trend", locals())
+
+    def excess(
+        self,
+        baseline: Any,
+        *,
+        by: Names = None,
+        age: BreaksSpec | None = None,
+        period: BreaksSpec | None = None,
+        cohort: BreaksSpec | None = None,
+        followup: BreaksSpec | None = None,
+        scale: ScaleSpecs = None,
+        cause: str | None = None,
+        closed: str = "left",
+        year: str | float = "calendar",
+        target: Any = None,
+        exclude: Any = None,
+        baseline_weeks: Any = None,
+        method: str = "quasi-poisson",
+        trend: str = "linear",
+        harmonics: int | None = None,
+        adjust: Names = None,
+        flag_z: float | None = None,
+        show: str = "target",
+        level: float = 0.95,
+    ) -> Result:
+        """Observed against expected deaths, by week, month or year.
+
+        Args:
+            baseline: Where the periods that set what is expected start and stop: (2015, 2020) is 2015 to 2019.
+            by, age, period, cohort, followup, scale, cause, closed, year: The cells, as in `Cohort.person_time`.
+            target: The periods to compare, likewise, or as "2020-W10+". By default, all after the baseline.
+            exclude: Periods to leave out of the baseline, such as "2017,2018-W05..2018-W14".
+            baseline_weeks: Fit only these weeks of each year, such as "16-25,37-44".
+            method: "quasi-poisson", as EuroMOMO, or "least-squares", as Karlinsky and Kobak.
+            trend: "linear", "none", or "held", in which later years repeat the first after the baseline.
+            harmonics: Pairs of a sine and a cosine for the season. By default there is one, or none for whole years.
+            adjust: "age" or strata, whose levels are fitted apart and then added up.
+            flag_z: Flag the periods whose z-score is above this, and warn of them.
+            show: The table: "target", "all" for the earlier periods too, or "total" for the target's sum.
+            level: The level of the prediction limits.
+        """
+        return self._run("excess", locals())
+
+    def project(
+        self,
+        population_file: Any = None,
+        *,
+        by: Names = None,
+        age: BreaksSpec | None = None,
+        period: BreaksSpec | None = None,
+        cohort: BreaksSpec | None = None,
+        followup: BreaksSpec | None = None,
+        scale: ScaleSpecs = None,
+        cause: str | None = None,
+        closed: str = "left",
+        year: str | float = "calendar",
+        method: str = "nordpred",
+        base_periods: int | None = None,
+        slope: str | None = None,
+        link: str = "power5",
+        drift_cuts: str | Sequence[float] | None = None,
+        fit_from: float | None = None,
+        project_from: float | None = None,
+        standard: Any = None,
+        show: str | None = None,
+        per: float = 1000,
+    ) -> Result:
+        """Cases and rates of future periods.
+
+        Args:
+            population_file: A file or table of the population by age and period, with the future years.
+            by, age, period, cohort, followup, scale, cause, closed, year: The cells, as in `Cohort.person_time`.
+            method: "nordpred", or "constant", in which the latest rates stay.
+            base_periods: How many of the last periods to use. By default, 4 to 6 for "nordpred" and 1 for "constant".
+            slope: Project the "recent" or the "average" slope. By default it is the recent one if the trend bends.
+            link: "power5" or "log".
+            drift_cuts: The share cut from the drift in each period ahead. By default: 0, 0.25, 0.5, 0.75, 0.75.
+            fit_from: The first age in the model. By default it is the first from 20 that has cases in every period.
+            project_from: The first age that the model projects. By default it is one band later.
+            standard: Add rates standardised by age, as in `standardize`.
+            show: The table: "cells", "periods" (all ages; the default with `standard`), "change" or "model".
+            per: Rates are per this many person-years.
+        """
+        return self._run("project", locals())
+
+    def age_period_cohort(
+        self,
+        *,
+        by: Names = None,
+        age: BreaksSpec | None = None,
+        period: BreaksSpec | None = None,
+        cohort: BreaksSpec | None = None,
+        followup: BreaksSpec | None = None,
+        scale: ScaleSpecs = None,
+        cause: str | None = None,
+        closed: str = "left",
+        year: str | float = "calendar",
+        age_knots: int | str | Sequence[float] | None = None,
+        period_knots: int | str | Sequence[float] | None = None,
+        cohort_knots: int | str | Sequence[float] | None = None,
+        reference_cohort: float | None = None,
+        reference_period: float | None = None,
+        drift_in: str | None = None,
+        drift_weights: str = "person-years",
+        overdispersion: bool = False,
+        show: str = "effects",
+        per: float = 1000,
+        level: float = 0.95,
+    ) -> Result:
+        """Spline curves for age, period and birth cohort, with the drift.
+
+        Args:
+            by, age, period, cohort, followup, scale, cause, closed, year: The cells, as in `Cohort.person_time`.
+            age_knots, period_knots, cohort_knots: Each curve's knots, or their number. By default there are five.
+            reference_cohort: The year of birth whose rate ratio is 1. By default it is that of the median event.
+            reference_period: The date whose rate ratio is 1.
+            drift_in: The curve with the drift: "cohort", or "period", the default if only that has a reference.
+            drift_weights: What weights the cells when the drift is taken out: "person-years" or "events".
+            overdispersion: Widen the limits by the cells' own scatter about the model, as quasi-Poisson does.
+            show: The table: "effects", or the "deviances" of the models compared.
+            per: The age curve is per this many person-years.
+            level: The confidence level of the limits.
+        """
+        return self._run("age-period-cohort", locals())

@@ -9,11 +9,14 @@ from survdb.analyses.fit.options import FitOptions
 from survdb.analyses.lifetable.from_counts import NumbersAtRisk
 from survdb.analyses.lifetable.options import LifetableOptions
 from survdb.analyses.registry import analysis_named
+from survdb.analyses.sources import Files
 from survdb.common.atomic import PathLike
 from survdb.common.names import Names, Pairs
-from survdb.engine.opening import InputOptions
+from survdb.common.options import Given
+from survdb.engine.opening import InputOptions, open_source
 from survdb.engine.person_time.breaks import BreaksSpec
-from survdb.estimates import arguments
+from survdb.errors import SurvdbError
+from survdb.estimates import Estimates, arguments
 from survdb.result import Result, announced
 from survdb.tables.row_source import open_row_source
 
@@ -213,6 +216,8 @@ class Intervals:
         followup: BreaksSpec | None = None,
         model: str = "multiplicative",
         against: str | None = None,
+        predict: Any = None,
+        at: Mapping[str, Any] | Pairs = None,
         per: float = 1000,
         level: float = 0.95,
         show: str | None = None,
@@ -222,6 +227,44 @@ class Intervals:
         Args:
             by: The columns that are strata.
             followup: Bands within which the rate is constant. An interval may span several.
-            formula, model, against, per, level, show: As in `Cohort.fit`.
+            formula, model, against, predict, at, per, level, show: As in `Cohort.fit`.
         """
         return announced(Result(*self._intervals.fit(FitOptions(**arguments(locals())))))
+
+
+class TimeSeries(Estimates):
+    """A figure for each period that has no person-time beside it: ready rates for `trend`, or deaths for `excess`."""
+
+    def __init__(
+        self,
+        source: Any,
+        *,
+        rate: str | None = None,
+        se: str | None = None,
+        events: str | None = None,
+        period_column: str | None = None,
+        define: Pairs = None,
+        where: str | None = None,
+        on_invalid: str = "stop",
+        rejects: PathLike | None = None,
+        **options: Unpack[InputOptions],
+    ) -> None:
+        """Name `rate`, or else `events`.
+
+        Args:
+            source: As for `Cohort`.
+            rate: The column with the rates.
+            se: The column with their standard errors. Without them, all periods have the same weight.
+            events: The column that counts the deaths.
+            period_column: The column with the periods, if it has none of the usual names.
+            define: New columns, each from an SQL expression, as in {"week": "iso_week"}.
+            where: Use only the rows for which this SQL is true.
+            on_invalid: What an impossible row does: "stop" the run, or "drop" it and count it.
+            rejects: A file in which to keep the impossible rows, with their reasons.
+            **options: How to read the source, and what resources to use: see `InputOptions`.
+        """
+        given = arguments(locals(), without=("source", "options"))
+        if (rate is None) == (events is None):
+            raise SurvdbError("Name the series' column with --rate, or else with --events.")
+        self._source = files = Files([], Given({name: value for name, value in given.items() if value is not None}))
+        files.extract = open_source(source, options, rejects, TimeSeries.__init__)

@@ -20,6 +20,10 @@ COMMANDS = (
     "standardize",
     "smr",
     "net",
+    "trend",
+    "excess",
+    "project",
+    "age-period-cohort",
 )
 # The library makes this table too, but it has no command.
 _OTHER_TABLES = ("person_time",)

@@ -163,7 +163,7 @@ class Files(Source):
         """The same input, which is not opened again, under other options."""
         other = copy.copy(self)
         other.given, other.extract = given, self.extract
-        for decided in ("is_counts", "study"):
+        for decided in ("_is_published", "is_counts", "columns", "study"):
             vars(other).pop(decided, None)
         return other
 
@@ -217,7 +217,8 @@ class Files(Source):
             return []
         from survdb.tables.band_columns import find_band_columns
 
-        possible = [*USUAL_SCALES, *(name.removesuffix("_from") for name in self.columns if name.endswith("_from"))]
+        with_edges = (name.removesuffix("_from") for name in self.columns if name.endswith("_from"))
+        possible = dict.fromkeys([*USUAL_SCALES, "cohort", *with_edges])
         return [name for name in possible if find_band_columns(self.columns, name, self.given.get(f"{name}_column"))]
 
     def has_columns(self, *names: str) -> bool:

@@ -33,14 +33,23 @@ TABLES = {
     "curve": ("cancer", "by = 'sex'\nat = '1,5'"),
     "net": ("cancer", f"{REFERENCE}\nat = '1,2'"),
     "standardize": ("people", "standard = 'standard.csv'\nby = 'sex'"),
+    "trend": ("people", "period = '1990:2025:5'\nby = 'sex'"),
+    "excess": ("people", "period = '2010:2025:1'\nbaseline = '2010,2020'\nflag_z = 0"),
+    "project": ("people", f"{AGES}\nperiod = '2015:2025:5'\nmethod = 'constant'\npopulation_file = 'forecast.csv'"),
+    "age-period-cohort": ("people", "age = '50:90:5'\nperiod = '1990:2025:5'"),
     "smr": ("cancer", f"{REFERENCE}\nby = 'sex'"),
 }
-SIDE_FILES = {"population.csv": ("rates",), "reference.csv": ("net", "smr"), "standard.csv": ("standardize",)}
+SIDE_FILES = {
+    "forecast.csv": ("project",),
+    "population.csv": ("rates",),
+    "reference.csv": ("net", "smr"),
+    "standard.csv": ("standardize",),
+}
 
 
 def section(name, more=""):
     source, keys = TABLES[name]
-    return f"[tables.{name}]\ncommand = '{name}'\nsource = '{source}'\n{keys}\n{more}\n"
+    return f"[tables.{name.replace('-', '_')}]\ncommand = '{name}'\nsource = '{source}'\n{keys}\n{more}\n"
 
 
 @pytest.fixture(scope="module")
@@ -52,6 +61,7 @@ def job(tmp_path_factory):
     cohort = survdb.Cohort(folder / "people.parquet")
     cohort.person_time(age="0,50,70+", period="1990,2010,2025").write(folder / "reference.csv")
     (folder / "standard.csv").write_text("age_from,age_to,weight\n0,65,3\n65,,1\n")
+    (folder / "forecast.csv").write_text("age,period,population\n0,2025-2029,600\n50,2025-2029,250\n70,2025-2029,150\n")
     (folder / "deaths.csv").write_text("sex,events\nF,3\nM,5\n")
     (folder / "population.csv").write_text("sex,person_years\nF,1000\nM,500\n")
     sections = (section(name, f"output = ['{name}.csv', '{name}.xlsx']\nplot = '{name}.svg'") for name in TABLES)
@@ -68,7 +78,7 @@ def test_the_store_and_the_files_hold_what_the_command_gives(job, name, cli, mon
     run = cli(name, tomllib.loads(SOURCES)["sources"][source]["path"], *flags, "--plot", "direct.svg")
     assert run.rows
     assert (job.parent / f"{name}.csv").read_text() == run.out
-    assert cli(*shlex.split(f"sql 'FROM {name}' --store survdb.toml")).out == run.out
+    assert cli(*shlex.split(f"sql 'FROM {name.replace('-', '_')}' --store survdb.toml")).out == run.out
     assert (job.parent / f"{name}.svg").read_bytes() == (job.parent / "direct.svg").read_bytes()
     with contextlib.closing(openpyxl.load_workbook(job.parent / f"{name}.xlsx")) as workbook:
         assert workbook.worksheets[0].max_row > len(run.rows)
@@ -76,7 +86,7 @@ def test_the_store_and_the_files_hold_what_the_command_gives(job, name, cli, mon
 
 def test_the_store_does_not_depend_on_where_the_job_lies(job):
     store = survdb.Store(job)
-    assert [name for name in TABLES if str(job.parent) in repr(store.provenance(name))] == []
+    assert [name for name in TABLES if str(job.parent) in repr(store.provenance(name.replace("-", "_")))] == []
 
 
 @pytest.mark.parametrize(("file", "readers"), SIDE_FILES.items())

@@ -105,6 +105,38 @@ CASES = [
     (f"smr cancer {REFERENCE} --by stage --show tests", "across stage by Poisson score", "limits|carried"),
     (f"net cancer {REFERENCE} --at 5 --standard icss1", "Pohar Perme|Survival Standard 1|on the log scale", "Ederer"),
     (f"net cancer {REFERENCE} --at 5 --method ederer2 --given 1", "Ederer II|conditional", "Pohar|tandardised"),
+    (
+        "trend people --period 2000:2020:1",
+        "joinpoint|at most 3|weighted Bayesian|parametric 95%",
+        "permutation|standardised",
+    ),
+    (
+        f"trend people {AGES} --period 2000:2020:1 --standard segi --select permutation --permutations 99"
+        " --exclude 2005",
+        "Segi|99 permutations (seed 1)|left out 2005",
+        "Bayesian",
+    ),
+    (
+        "excess weekly_deaths --events deaths --baseline 2015,2020",
+        "2015-W01 to 2019-W52|quasi-Poisson|a sine",
+        "squares",
+    ),
+    (
+        "excess weekly_deaths --events deaths --baseline 2015,2020 --method least-squares --adjust age",
+        "least-squares|each week of the year|added up",
+        "Poisson",
+    ),
+    (
+        "project cancer_cases --events cases --population-file population_forecast --slope recent",
+        "after 2020–2024|Nordpred|fifth root|The recent slope was|0%, 25%, 50%, 75% and 75%",
+        "logarithm",
+    ),
+    (
+        f"age-period-cohort people {AGES} --period 1990:2025:5 --reference-period 2000 --age-knots 45,60,75",
+        "age (45, 60, 75)|added to the period curve, whose reference is 2000",
+        "dispersion",
+    ),
+    (f"fit people {AGES} --formula sex --overdispersion", "quasi-Poisson", "likelihood ratio"),
 ]
 
 

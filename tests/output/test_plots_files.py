@@ -122,6 +122,7 @@ def test_fit_draws_its_model_over_the_observed_curve():
 
 BANDS = {"age": "60,70,80+", "period": "1990,2010,2025"}
 STATE = {"define": "cured=entry + 1826", "state": "is_cured=cured"}
+FORECAST = {"method": "constant", "population_file": str(ROOT / "examples" / "population_forecast.csv")}
 TABLES = {
     "rates": [BANDS],
     "compare": [{"exposure": "sex"}],
@@ -140,6 +141,10 @@ TABLES = {
     "prevalence": [{"of": "entry", "on": "2010,2020"}, {"of": "entry", "age": "60,70+", "period": "2000,2010,2020"}],
     "transitions": [STATE | {"age": BANDS["age"]}, STATE | {"period": BANDS["period"]}],
     "decompose": [BANDS | {"exposure": "sex"}],
+    "trend": [{"period": "1995:2020:5"}],
+    "excess": [{"period": "2005:2020:1", "baseline": "2005,2015", "show": "total"}],
+    "project": [BANDS | FORECAST | {"period": "2010:2020:5", "show": show} for show in ("cells", "change")],
+    "age-period-cohort": [{"age": "50:90:10", "period": "1995:2020:5"}],
     "fit": [{"formula": "sex"}, BANDS | {"show": "predicted"}],
 }
 

@@ -10,11 +10,17 @@ from survdb.analyses.registry import COMMANDS
 from survdb.cli import tables
 from survdb.result import parts
 from survdb.store.formats import metadata_from_json, metadata_to_json
+from tests.conftest import ROOT
 
 pytestmark = pytest.mark.one_duckdb_is_enough
 
 AGES = "--age 0,50,70+"
 REFERENCE = "cancer.parquet --reference-rates reference.csv --carry-forward age,period"
+EXAMPLES = shlex.quote(str(ROOT / "examples"))
+TREND = "trend people.parquet --period 1990:2025:5 --by sex"
+EXCESS = f"excess {EXAMPLES}/weekly_deaths.csv --events deaths --baseline 2015,2020 --flag-z 4"
+PROJECT = f"project {EXAMPLES}/cancer_cases.csv --events cases --population-file {EXAMPLES}/population_forecast.csv"
+COHORTS = "age-period-cohort people.parquet --age 50:90:5 --period 1990:2025:5"
 CALLS = [
     "rates people.parquet --by sex --cause cause --period 1990:2025:20 --totals --suppress 5 --unreliable 20",
     *(
@@ -46,6 +52,12 @@ CALLS = [
     f"standardize people.parquet --standard segi {AGES} --exposure sex",
     f"standardize people.parquet --standard segi {AGES} --period 2000:2020:5 --show apc",
     *(f"smr {REFERENCE} --by stage --show {show}" for show in ("smr", "tests")),
+    "fit people.parquet --formula sex --at sex=F,M --overdispersion --age 0,50,70+",
+    *(f"{TREND} --show {show}" for show in ("segments", "average", "fitted", "models")),
+    f"{TREND} --show tests --select permutation --permutations 99",
+    *(f"{EXCESS} --show {show}" for show in ("all", "total")),
+    *(f"{PROJECT} --show {show}" for show in ("cells", "periods --standard segi", "change", "model")),
+    *(f"{COHORTS} --show {show}" for show in ("effects", "deviances")),
 ]
 
 
@@ -84,4 +96,4 @@ def test_columns_have_meanings_and_rows_have_keys_and_descriptions_last(call, fo
     assert not any(f"{key}_lower" in table.column_names for key in keys)
     assert len({tuple(row[key] for key in keys) for row in table.to_pylist()}) == len(table)
     stored = metadata_from_json(metadata_to_json(metadata))
-    assert in_lists(vars(stored)) == in_lists(vars(metadata))
+    assert in_lists(vars(stored)) == in_lists(vars(metadata) | {"detail": None})
