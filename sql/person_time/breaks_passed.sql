@@ -1,7 +1,7 @@
--- Out: an expression for the number of breaks at or before a time. The breaks come in evenly spaced runs.
-CAST(CASE
+-- Out: an expression for the number of breaks at or before a time. They come in evenly spaced runs, or else in groups.
+CASE
     WHEN {time} < {first} THEN {none}
-    WHEN {time} < {runs.stop} THEN ({time} - {runs.start}) // {runs.step} + {runs.passed}
-    WHEN {time} < {halves.stop} THEN {halves.sql}
+    WHEN {time} < {runs.stop} THEN CAST(({time} - {runs.start}) // {runs.step} AS {type}) + {runs.passed}
+    WHEN {time} < {groups.stop} THEN {groups.passed}
     ELSE {all}
-END AS INTEGER)
+END

@@ -4,7 +4,7 @@ SELECT date, ticks, pseudo_day,
     {?period} {?closed_right} {previous_periods_begun} AS previous_periods_begun,
     -- Origins of one class meet the period breaks in the same order, and have the same days to each anniversary.
     -- Neither term ever falls as the date rises, so their sum changes whenever either does.
-    CAST({classes.order} + {classes.lengths} AS INTEGER) AS {classes.name},
+    {classes.order} + {classes.lengths} AS {classes.name},
     pseudo_day(date + ({day_breaks.days})) AS {day_breaks.name},
     CASE WHEN pseudo_day % 31 > 0 THEN pseudo_day - 1 ELSE pseudo_day(date - 1) END AS previous_pseudo_day
     -- An anniversary on a day that the month lacks, such as 30 February, falls on the first of the next month.

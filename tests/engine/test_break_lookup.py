@@ -12,7 +12,7 @@ RUNS = st.builds(
 connection = duckdb.connect()
 
 
-@given(st.lists(RUNS, min_size=1, max_size=6).map(lambda runs: sorted(x for run in runs for x in run)))
+@given(st.lists(RUNS, min_size=1, max_size=12).map(lambda runs: sorted(x for run in runs for x in run)))
 def test_lookups_match_a_search(values):
     lookup = BreakLookup(values)
     ranks = connection.execute(f"SELECT x, {lookup.passed('x')} FROM range(-45, 80) AS t(x)").fetchall()

@@ -4,13 +4,14 @@ Breaks come in a few evenly spaced runs, so that a lookup is a comparison or two
 """
 
 import itertools
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from survdb.database.templates import step
+from survdb.database.templates import literal, step
 
-# More runs than this are halved, and halved again, so that few comparisons find the right one.
-_MOST_RUNS_IN_TURN = 6
+# A time is compared with this many runs in turn, or this many breaks. More are first divided into groups.
+_FEW_RUNS, _FEW_BREAKS = 6, 24
 
 
 class _Run(NamedTuple):
@@ -42,45 +43,39 @@ class BreakLookup:
     def __len__(self) -> int:
         return len(self.values)
 
-    def passed(self, time: str) -> str:
-        """SQL for the number of breaks at or before the column `time`."""
-        return _passed(self.runs, time) if self.runs else "0"
+    def passed(self, time: str, before: int = 0) -> str:
+        """SQL for the number of breaks at or before the column `time`, if `before` more precede these."""
+        if not self.values:
+            return "0"
+        runs, groups = [], []
+        if len(self.runs) <= min(_FEW_RUNS, len(self) // 3):
+            runs = [
+                {"start": f"({run.start})", "stop": run.stop, "step": run.step, "passed": before + run.first_index + 1}
+                for run in self.runs
+                if run.step
+            ]
+        else:
+            size = 1 if len(self) <= _FEW_BREAKS else math.isqrt(len(self))
+            for first in range(0, len(self) - 1, size):
+                values = self.values[first : first + size + 1]
+                passed = BreakLookup(values).passed(time, before + first) if size > 1 else before + first + 1
+                groups.append({"stop": values[-1], "passed": passed})
+        ends = {"time": time, "first": self.values[0], "none": before, "all": before + len(self)}
+        return step(
+            "person_time/breaks_passed",
+            **ends,
+            type="INTEGER" if len(self) < 2**30 else "BIGINT",
+            runs=runs,
+            groups=groups,
+        )
 
     def at(self, index: str) -> str:
         """SQL for the break at `index`, counted from 0."""
-        is_small = max(-self.values[0], self.values[-1]) < 2**29
-        return _at(self.runs, index, "INTEGER" if is_small else "BIGINT")
-
-
-def _passed(runs: Sequence[_Run], time: str) -> str:
-    in_turn, halves = _divided(runs)
-    return step(
-        "person_time/breaks_passed",
-        time=time,
-        first=runs[0].start,
-        none=runs[0].first_index,
-        all=runs[-1].last_index + 1,
-        runs=[
-            {"start": f"({run.start})", "stop": run.stop, "step": run.step, "passed": run.first_index + 1}
-            for run in in_turn
-            if run.step
-        ],
-        halves=[{"stop": half[-1].stop, "sql": _passed(half, time)} for half in halves],
-    )
-
-
-def _at(runs: Sequence[_Run], index: str, sql_type: str) -> str:
-    in_turn, halves = _divided(runs)
-    return step(
-        "person_time/break_at",
-        index=index,
-        type=sql_type,
-        runs=[run._asdict() for run in in_turn],
-        halves=[{"last_index": half[-1].last_index, "sql": _at(half, index, sql_type)} for half in halves],
-    )
-
-
-def _divided(runs: Sequence[_Run]) -> tuple[Sequence[_Run], list[Sequence[_Run]]]:
-    """The runs to try in turn, or else their two halves."""
-    middle = len(runs) // 2
-    return (runs, []) if len(runs) <= _MOST_RUNS_IN_TURN else ([], [runs[:middle], runs[middle:]])
+        if len(self.runs) > _FEW_RUNS:
+            return f"{literal(self.values)}[{index} + 1]"
+        sql_type = "INTEGER" if max(-self.values[0], self.values[-1]) < 2**29 else "BIGINT"
+        *earlier, last = (
+            f"CAST({index} - {run.first_index} AS {sql_type}) * {run.step} + {run.start}" for run in self.runs
+        )
+        cases = [f"WHEN {index} <= {run.last_index} THEN {sql}" for run, sql in zip(self.runs, earlier, strict=False)]
+        return f"CASE {' '.join(cases)} ELSE {last} END" if cases else f"({last})"

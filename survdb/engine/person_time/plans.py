@@ -158,15 +158,13 @@ def make_cells(grid: Grid, rows: int, plan_name: str) -> tuple[int, bool]:
         pieces = pieces_sql(grid, spells.sql, grid.axes)
         db.store("cells", step("person_time/sum_pieces", **grid.placeholders, pieces=pieces))
         return db.value(f"SELECT count(*) FROM ({spells.sql})"), True
-    plan = _choose(grid, rows, plan_name, _USUAL_FIRST, _USUAL_LAST)
-    count, lived = _reduce(plan)
+    plan, count, lived = _reduce_by_best_plan(grid, rows, plan_name, _USUAL_FIRST, _USUAL_LAST)
     if spells.clock.dated and count + spells.merged_rows != rows:
         span = step("person_time/date_span", spells=spells.sql, times=_named(["entry", *grid.origins]))
         spells.study.extract.aggregate("date_span", span)
         expected, earliest, latest = db.rows("FROM date_span")[0]
         if expected != count:
-            plan = _choose(grid, rows, plan_name, earliest, latest)
-            count, lived = _reduce(plan)
+            plan, count, lived = _reduce_by_best_plan(grid, rows, plan_name, earliest, latest)
     db.run(step("person_time/rays", **plan.placeholders))
     if plan.cut_axes:
         _cut(plan)
@@ -175,8 +173,10 @@ def make_cells(grid: Grid, rows: int, plan_name: str) -> tuple[int, bool]:
     return count, lived == tabulated and lowest >= 0
 
 
-def _choose(grid: Grid, rows: int, name: str, first: datetime.date, last: datetime.date) -> Plan:
-    """Lay a calendar from `first` to `last`, and take the plan that is asked for or else the cheaper one."""
+def _reduce_by_best_plan(
+    grid: Grid, rows: int, name: str, first: datetime.date, last: datetime.date
+) -> tuple[Plan, int, int]:
+    """Lay a calendar from `first` to `last`, and `_reduce` by the plan that is asked for or else the cheaper one."""
     spells = grid.spells
     # On a clock that starts at entry, the class all but settles the first segment.
     paired = name == "paired classes" or "entry" in grid.origins or not grid.origins
@@ -186,7 +186,7 @@ def _choose(grid: Grid, rows: int, name: str, first: datetime.date, last: dateti
     classes_fit = by_classes.pair_keys < 2**62
     is_small = rows < _MANY_ROWS and min(rows, by_classes.classes.count) * by_classes.segments <= _FEW_SEGMENTS
     if classes_fit and (name.endswith("classes") or not spells.study.extract.is_local or (name == "auto" and is_small)):
-        return by_classes
+        return by_classes, *_reduce(by_classes)
     spells.study.extract.require_local("A table with so many scales and breaks")
 
     sweep = Plan(by_classes.classes, rows, is_sweep=True)
@@ -198,9 +198,14 @@ def _choose(grid: Grid, rows: int, name: str, first: datetime.date, last: dateti
     # Only breaks that are a fixed number of ticks from their origin can be swept.
     fixed = [axis for axis in grid.axes if not axis.months]
     sweep = replace(sweep, swept=max(fixed, key=lambda axis: found[axis.band_column], default=None))
-    if name == "sweep" or not classes_fit or _sweep_cost(sweep, found) < _class_cost(by_classes, found):
-        return sweep
-    return replace(by_classes, is_paired=paired or found["pairs"] <= _MOST_PAIRS_PER_END * found["ends"])
+    if name == "auto" and classes_fit and _class_cost(by_classes, found) <= _sweep_cost(sweep, found):
+        by_classes = replace(by_classes, is_paired=paired or found["pairs"] <= _MOST_PAIRS_PER_END * found["ends"])
+        reduced = _reduce(by_classes)
+        # The first rows of a sorted file show few of its classes, so look again before the costly step.
+        paths = spells.db.value(f"SELECT count(DISTINCT entry_key // {by_classes.segments}) FROM reduced")
+        if paths * by_classes.segments * _ORDER_COST <= _sweep_cost(sweep, found):
+            return by_classes, *reduced
+    return sweep, *_reduce(sweep)
 
 
 def _check_strata(grid: Grid, estimate: float) -> None:
