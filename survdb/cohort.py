@@ -134,6 +134,7 @@ class Cohort(Estimates):
         by: Names = None,
         age: BreaksSpec | None = None,
         period: BreaksSpec | None = None,
+        cohort: BreaksSpec | None = None,
         followup: BreaksSpec | None = None,
         scale: ScaleSpecs = None,
         cause: str | None = None,
@@ -284,6 +285,7 @@ class Cohort(Estimates):
         *,
         age: BreaksSpec | None = None,
         period: BreaksSpec | None = None,
+        cohort: BreaksSpec | None = None,
         followup: BreaksSpec | None = None,
         scale: ScaleSpecs = None,
         keep: Names = None,
@@ -294,11 +296,11 @@ class Cohort(Estimates):
 
         Args:
             output: A .parquet, .csv or .json file, or None for standard output.
-            age, period, followup, scale, closed, year: The bands, as in `person_time`.
+            age, period, cohort, followup, scale, closed, year: The bands, as in `person_time`.
             keep: The input's columns to carry along. By default the rows have them all.
         """
         study = self._study
-        scales = choose_scales(study, age, period, followup, scale)
+        scales = choose_scales(study, age, period, cohort, followup, scale)
         kept = study.columns if keep is None else find_columns(keep, study.columns, "--keep")
         return announced(Result(*split(study, scales, output, keep=kept, closed=closed, year=year)))
 
