@@ -283,7 +283,7 @@ def test_text_is_no_condition(refused, parquet):
 
 
 def test_days_between_dates_are_long_integers(same, parquet, unusual):
-    run = same("rates", parquet(ONE), "--define d=exit-entry --define x=d*d*d*d-(d-d) --by x")
+    run = same("rates", parquet(ONE), "--define \"d=DATE '2001-01-01'-entry\" --define x=d*d*d*d-(d-d) --by x")
     assert run.numbers("x") == [366**4]
 
 
