@@ -8,7 +8,7 @@ from pathlib import Path
 from survdb.database.connection import Database
 from survdb.database.templates import literal
 from survdb.readers.column_types import kind_of
-from survdb.readers.scan import scratch_file
+from survdb.readers.scan import fresh_name
 
 # So many rows are sorted or joined within a few hundred megabytes.
 BATCH_ROWS = 4_000_000
@@ -23,19 +23,20 @@ class Batches:
     """People are shared out by ranges of their ids if those are serial numbers, and otherwise by a hash of them."""
 
     db: Database
+    folder: Path  # where the parts are written
     count: int = 1
     ranges: range | None = None  # the lowest id of each batch
 
     @classmethod
-    def plan(cls, db: Database, people: str, people_count: int, record_count: int) -> "Batches":
+    def plan(cls, db: Database, folder: Path, people: str, people_count: int, record_count: int) -> "Batches":
         count = math.ceil((people_count + record_count) / BATCH_ROWS)
         if count <= 1 or "INT" not in db.types(people)["id"]:
-            return cls(db, max(count, 1))
+            return cls(db, folder, max(count, 1))
         lowest, highest = db.rows(f"SELECT min(id), max(id) FROM ({people})")[0]
         if lowest is None or highest - lowest >= _MOST_UNUSED_IDS * people_count:
-            return cls(db, count)
+            return cls(db, folder, count)
         ranges = range(lowest, highest + 1, min(_WIDEST_RANGE, math.ceil((highest + 1 - lowest) / count)))
-        return cls(db, len(ranges), ranges)
+        return cls(db, folder, len(ranges), ranges)
 
     def of_people(self, sql: str) -> list[str]:
         if not self.ranges or self.count == 1:
@@ -54,7 +55,7 @@ class Batches:
             # The ids of two tables may be numbers of different widths, which hash differently.
             key = "CAST(id AS DOUBLE)" if kind_of(self.db.types(sql)["id"]) == "numbers" else "id"
             number = f"hash({key}) % {self.count}"
-        folder = scratch_file(self.db)
+        folder = self.folder / fresh_name("batches")
         write_parts(self.db, sql, number, folder)
         return [read_part(folder, each) or f"FROM ({sql}) LIMIT 0" for each in range(self.count)]
 

@@ -1,7 +1,5 @@
 """Takes the people's spells through the steps in sql/linked/steps, and counts whom each step leaves out."""
 
-import shutil
-import weakref
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -21,7 +19,7 @@ from survdb.engine.spells.spells import Settled, Spells
 from survdb.engine.spells.study import Study
 from survdb.errors import SurvdbError, counted
 from survdb.readers.column_types import kind_of
-from survdb.readers.scan import copy_to_parquet, scratch_file
+from survdb.readers.scan import copy_to_parquet
 
 _NO_EVENT = "__no_event"
 _BILLION = 10**9
@@ -40,13 +38,17 @@ class _Step:
     leaves_out: str | None = None  # why, if it can leave people out
 
 
+@dataclass(frozen=True)
+class _Settled(Settled):
+    register: Register  # whose folder the spells are read from, and so must outlive them
+
+
 @dataclass
 class LinkedRegisters:
     """A study's links, with its tables. The engine knows this class as `spells.study.Linkage`."""
 
     links: Links
     tables: dict[str, OpenTable]
-    _records: dict[str, Records] = field(default_factory=dict)
 
     @property
     def states(self) -> list[str]:
@@ -60,9 +62,8 @@ class LinkedRegisters:
             if (table := self.tables[name].table).codes
         }
         conditions = {name: where for name in self.links.records if (where := self.tables[name].table.where)}
-        return self.links.options | {
-            key: each for key, each in (("codes", codes), ("records_where", conditions)) if each
-        }
+        selections = {"codes": codes, "records_where": conditions}
+        return self.links.options | {key: each for key, each in selections.items() if each}
 
     def people(self, study: Study, *, has_cause: bool = False) -> Study:
         """The people alone. The start of the study window is left for last, so that consecutive windows add up."""
@@ -82,11 +83,8 @@ class LinkedRegisters:
         return FollowUp(self, study, **wanted).spells
 
     def records(self, name: str, register: Register) -> Records:
-        if name not in self._records:
-            states = [state for state in self.links.states.values() if state.records == name]
-            each = self.links.each if name == self.links.outcome else None
-            self._records[name] = Records(self.tables[name], register, states, each)
-        return self._records[name]
+        states = [state for state in self.links.states.values() if state.records == name]
+        return Records(self.tables[name], register, states, self.links.each if name == self.links.outcome else None)
 
 
 def registers_of(study: Study) -> LinkedRegisters:
@@ -137,7 +135,7 @@ class FollowUp:
         self.window = Window.of(study.start, study.end, people.clock, options.get("closed"))
         self._db.run(step("linked/later"))
         may_repeat = bool(study.id) and study.overlaps != "refuse" and has_repeated_ids(people, str(study.id))
-        self._register = Register(people, people.repeats_ids or may_repeat)
+        self._register = Register(people, several=people.repeats_ids or may_repeat)
         self._steps, self._state_steps = self._follow_up_steps(), [self._state_step(each) for each in self._states]
         for each in (*self._steps, *self._state_steps):
             if each.name not in _SPARK_STEPS or each.values.get("lag"):
@@ -154,7 +152,6 @@ class FollowUp:
         }
         self._record_counts = {name: found for name, (found, _) in counts.items()}
         self._notes += [text for _, warnings in counts.values() for text in warnings]
-        self._folder = scratch_file(self._db)
         self._left_out: Counter[str] = Counter()
 
     @property
@@ -181,21 +178,22 @@ class FollowUp:
         steps = (*self._steps, *self._state_steps)
         is_small = all(self.records[each.records].size <= BATCH_ROWS for each in steps if each.records)
         if (is_small and all(each.name in _LIGHT_STEPS for each in steps)) or not self._study.extract.is_local:
-            return self._follow(self._people.sql, 0, Batches(self._db))
+            return self._follow(self._people.sql, 0, self._register.one_batch)
         # Only rows that are written out need to say where they came from.
         unused = "__is_cut" if self._keep else "__is_cut, __file, __row"
-        self._folder.mkdir()
+        folder = self._register.folder / "spells"
+        folder.mkdir()
         try:
             for number, people in enumerate(self.batches.of_people(self._people.sql)):
                 sql = f"SELECT * EXCLUDE ({unused}) FROM (\n{self._follow(people, number, self.batches)})"
-                self._db.run(copy_to_parquet(sql, self._folder / f"{number}.parquet"))
+                self._db.run(copy_to_parquet(sql, folder / f"{number}.parquet"))
         except SurvdbError:
             for state in (each for each in self._states if each.kind == "latest"):
                 records = self.records[str(state.records)]
                 records.one_value_a_day(str(state.value)).enforce("stop", title=records.title)
             raise
         places = "" if self._keep else ", CAST(NULL AS VARCHAR) AS __file, CAST(NULL AS BIGINT) AS __row"
-        return f"SELECT *{places} FROM ({read_folder(self._folder)})"
+        return f"SELECT *{places} FROM ({read_folder(folder)})"
 
     @cached_property
     def spells(self) -> Spells:
@@ -206,8 +204,7 @@ class FollowUp:
         else:
             count -= self._left_out.total()
         notes = [*self._notes, *([] if self._links.each else tie_notes(ties))]
-        settled = Settled(self._with_flow(), count)
-        weakref.finalize(settled, shutil.rmtree, self._folder, ignore_errors=True)
+        settled = _Settled(self._with_flow(), count, self._register)
         used = replace(self._registers, links=replace(self._links, states={each.name: each for each in self._states}))
         return replace(
             self._people,

@@ -1,13 +1,14 @@
 """Reads one table of dated records: selects them by their codes, checks them and accounts for every row."""
 
 import math
+import shutil
+import weakref
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 from survdb.common.metadata import RecordCounts
 from survdb.database.templates import literal, quote, step
-from survdb.engine.linked.batches import BATCH_ROWS, Batches
+from survdb.engine.linked.batches import BATCH_ROWS, Batches, read_folder
 from survdb.engine.linked.codes import match_codes, read_codes
 from survdb.engine.linked.definitions import State
 from survdb.engine.linked.tables import OpenTable
@@ -18,7 +19,7 @@ from survdb.engine.spells.spells import Spells
 from survdb.errors import SurvdbError, listing, warning
 from survdb.readers.column_types import as_printed, kind_of
 from survdb.readers.extract import Rows
-from survdb.readers.scan import fresh_name
+from survdb.readers.scan import copy_to_parquet, fresh_name, scratch_file
 from survdb.readers.value_labels import labelled_sql
 
 _TICKS_PER_DAY = int(FINE_TICKS_PER_YEAR / dates.DAYS_PER_YEAR)
@@ -33,22 +34,23 @@ def clock_values(clock: Clock) -> dict[str, object]:
     return {"dawn": f"({-_LAST_TICK})", "forever": _LAST_TICK, "whole": "BIGINT", "unit_ticks": 1}
 
 
-@dataclass(frozen=True)
 class Register:
-    """Everyone in the people's table, whether or not they are followed."""
+    """Everyone in the people's table, whether or not they are followed. `several` says that ids may repeat.
 
-    spells: Spells
-    several: bool  # whether an id may be in several rows
+    What one piece of work writes goes in its `folder`, which lasts as long as it does.
+    """
 
-    @property
-    def sql(self) -> str:
-        birth = ", birth" if self.spells.study.birth else ""
-        return f"SELECT id, ended{birth} FROM ({self.spells.records}) AS people"
+    def __init__(self, spells: Spells, *, several: bool) -> None:
+        self.spells, self.several, self.folder = spells, several, scratch_file(spells.db)
+        self.sql = f"SELECT id, ended{', birth' if spells.study.birth else ''} FROM ({spells.records}) AS people"
+        self.one_batch = Batches(spells.db, self.folder)
+        self.folder.mkdir()
+        weakref.finalize(self, shutil.rmtree, self.folder, ignore_errors=True)
 
     def batches(self, people: int, records: Iterable["Records"]) -> Batches:
         if not self.spells.study.extract.is_local:
-            return Batches(self.spells.db)
-        return Batches.plan(self.spells.db, self.sql, people, sum(each.size for each in records))
+            return self.one_batch
+        return Batches.plan(self.spells.db, self.folder, self.sql, people, sum(each.size for each in records))
 
 
 class Records:
@@ -70,7 +72,6 @@ class Records:
         self._rows: Rows = table.read(columns, times)
         self._types = self._db.types(self._rows.sql)
         self._batches: dict[Batches, list[str]] = {}
-        self._counts: tuple[RecordCounts, list[str]] | None = None
         self.notes = [f"{table.title}: {note}" for note in self._rows.notes if not note.startswith(warning(""))]
         self.notes += [note for note in self._rows.notes if note.startswith(warning(""))]
         self.rows_read = int(self._aggregate(f"SELECT count(*) AS n FROM ({self._rows.sql}) AS input")[0][0])
@@ -96,14 +97,12 @@ class Records:
         return [f"SELECT id, date, {chosen} FROM ({each}) AS used" for each in self._batches[batches]]
 
     def whole(self, value: str | None = None) -> str:
-        return self.in_batches(Batches(self._db), value)[0]
+        return self.in_batches(self._register.one_batch, value)[0]
 
     def counts(self, batches: Batches | None = None) -> tuple[RecordCounts, list[str]]:
         """What became of the rows, and the warnings that their ids call for."""
-        if self._counts:
-            return self._counts
         register, accounting = self._register, self.validator.accounting
-        batches = batches or Batches(self._db)
+        batches = batches or self._register.one_batch
         values = {"several": register.several, "birth": register.spells.study.birth, "dates": True}
         placed = [
             self._aggregate(step("linked/placed", records=records, people=people, **values))[0]
@@ -118,8 +117,7 @@ class Records:
             before_birth=sum(before_birth),
             after_exit=after_exit,
         )
-        self._counts = counts, self._table.id_warnings(self._used, register.sql, self.size, self.size - known)
-        return self._counts
+        return counts, self._table.id_warnings(self._used, register.sql, self.size, self.size - known)
 
     def one_value_a_day(self, value: str) -> RowValidator:
         """The rule that `latest` needs."""
@@ -141,13 +139,14 @@ class Records:
         return f"value_{list(self._values).index(name) + 1}"
 
     def _selected(self) -> str:
-        """A few records are kept as a table, since a large source would be scanned for them again and again."""
+        """A few records are kept in a file, since a large source would be scanned for them again and again."""
         conditions, at_most = self._code_conditions()
         people = self._register.sql
+        id_type = self._db.types(people)["id"]
         sql = step(
             "linked/records",
             rows=self._rows.sql,
-            id=self._table.id_sql(self._rows, people, self._db.types(people)["id"]) if self.rows_read else "NULL",
+            id=self._table.id_sql(self._rows, people, id_type) if self.rows_read else f"CAST(NULL AS {id_type})",
             given_id=quote(self._table.id),
             date=self._time(self._date),
             stop=self._stop(),
@@ -158,9 +157,10 @@ class Records:
         )
         if at_most > BATCH_ROWS or not self._table.extract.is_local:
             return sql
-        table = fresh_name("records")
-        self._db.store(table, sql)
-        return f"SELECT * FROM {table}"
+        folder = self._register.folder / fresh_name("records")
+        folder.mkdir()
+        self._db.run(copy_to_parquet(sql, folder / "all.parquet"))
+        return read_folder(folder)
 
     def _code_conditions(self) -> tuple[list[str], int]:
         """Codes are matched against each column's distinct values. Also returns the most rows that can match."""

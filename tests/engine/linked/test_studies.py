@@ -4,6 +4,7 @@ import csv
 import json
 
 import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 import survdb
@@ -82,6 +83,14 @@ def test_options_beside_a_study_file_replace_its_own_but_conditions_add_up(cli, 
     assert days(cli("rates", path, "--where", "sex = 'F'", "--end", "2001-01-10")) == [10]
     assert "on_invalid='drop'" in repr(survdb.Cohort(path))
     assert "on_invalid='stop'" in repr(survdb.Cohort(path, on_invalid="stop"))
+
+
+def test_each_method_reads_the_records_afresh(tmp_path):
+    people, path = pa.table({"id": [1, 2], "exit": [1.0, 1.0]}), tmp_path / "mi.parquet"
+    cohort = survdb.Cohort(people, records={"mi": path}, outcome="mi")
+    for ids in ([1], [1, 2]):
+        pq.write_table(pa.table({"id": ids, "date": [0.5] * len(ids)}), path)
+        assert cohort.person_time()["events"] == [len(ids)]
 
 
 def test_joined_columns_are_the_persons_own(cli, study):
