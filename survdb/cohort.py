@@ -150,7 +150,8 @@ class Cohort(Estimates):
         Args:
             by: The columns that are strata.
             age: The breaks of age.
-            period: The breaks of calendar time, as years or dates.
+            period: The breaks of calendar time, as years, dates or ISO weeks.
+            cohort: The breaks of the time of birth, written like those of `period`.
             followup: The breaks of time since entry, or since the cohort's `origin`.
             scale: Other time scales, as in {"onset": ("diagnosed", "0,1,5+")}: the column at which each is zero, and
                 its breaks.
@@ -300,7 +301,7 @@ class Cohort(Estimates):
             keep: The input's columns to carry along. By default the rows have them all.
         """
         study = self._study
-        scales = choose_scales(study, age, period, cohort, followup, scale)
+        scales = choose_scales(study, age, period, followup, scale, cohort)
         kept = study.columns if keep is None else find_columns(keep, study.columns, "--keep")
         return announced(Result(*split(study, scales, output, keep=kept, closed=closed, year=year)))
 

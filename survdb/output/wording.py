@@ -34,7 +34,7 @@ _STANDARDS = {
     "us2000": ("the United States standard population of 2000", "US standard of 2000"),
     **{f"icss{n}": (f"International Cancer Survival Standard {n}", f"ICSS {n}") for n in (1, 2, 3)},
 }
-_SCALES = {"period": "calendar period", "followup": "follow-up time"}
+_SCALES = {"period": "calendar period", "cohort": "birth cohort", "followup": "follow-up time"}
 _MOST_BANDS_NAMED = 16
 
 

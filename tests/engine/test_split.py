@@ -34,3 +34,12 @@ def test_an_impossible_row_leaves_the_file_untouched(cli, text_file):
     output = text_file("precious", name="pieces.csv")
     assert "exit before entry" in cli("split", text_file("entry,exit,event", "2,1,0"), "-o", output).refusal
     assert output.read_text() == "precious\n"
+
+
+def test_pieces_carry_their_birth_cohort(cli, text_file):
+    path = text_file(
+        "birth,entry,exit,event", "1950-07-01,1999-10-01,2000-09-01,1", "1960-01-01,1999-10-01,2000-09-01,0"
+    )
+    run = cli("split", path, "--period", "1999:2001:1", "--cohort", "1940:1960:10", "--followup", "0,5")
+    assert (run.numbers("period_from"), run.numbers("cohort_from")) == ([1999, 2000], [1950, 1950])
+    assert run.numbers("followup_to") == [5, 5]
