@@ -40,7 +40,7 @@ def _run(source: "Source", options: FitOptions) -> Table:
         source.given.among(INTERVALS) or any(source.has_columns(*each) for each in layouts)
     ):
         reading = (*INTERVALS, *input_options("entry", "unit", "followup_column"), *SELECTION, *ANY_ROWS)
-        unused = ("age", "period", "scale", "closed", "year", "cause")
+        unused = ("age", "period", "cohort", "scale", "closed", "year", "cause")
         asking = [option for option in declared(FitOptions) if option.name not in unused]
         source.refuse_options(ANALYSIS.flags, but=(*reading, *asking), kind="interval-censored data")
         return CensoredIntervals(source.extract, **source.given.among(reading)).fit(options)

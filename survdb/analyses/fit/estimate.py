@@ -111,7 +111,7 @@ def formula_strata(formula: str | None, against: str | None, columns: list[str],
     strata = [name for name in _named(formula, against) if not match_column(name, points)]
     for name in strata:
         scale = name.rpartition("_")[0] if name.endswith(tuple(f"_{point}" for point in BAND_POINTS)) else name
-        if scale in ("age", "period", "followup") and not match_column(name, columns):
+        if scale in ("age", "period", "cohort", "followup") and not match_column(name, columns):
             raise SurvdbError(
                 f"--formula: there is no column {name!r}. With bands from --{scale} BREAKS, "
                 f"a formula can use {scale}_from, {scale}_mid and {scale}_to."

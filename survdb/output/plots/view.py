@@ -145,6 +145,8 @@ class TableView:
     def scale_label(self, scale: str, unit: str = "years") -> str:
         if scale == "period":
             return "Calendar year"
+        if scale == "cohort":
+            return "Year of birth"
         since = self.metadata.options.get("origin") or "entry"
         names = {"age": "Age", "followup": f"Time since {since}"}
         own = scale if scale in self.metadata.edges else f"Time since {scale}"
