@@ -64,6 +64,11 @@ SPELLS = {
         [{"events": [1], "person_years": [12.5]}],
         {"a.csv": "entry,left at,event|2000,,0|2000,2002,1"},
     ),
+    "a year as the end of decimal years": Case(
+        "rates a.csv --end 2005",
+        [{"person_years": [6]}, {"person_years": [5]}],
+        {"a.csv": "entry,exit,event|2000,2010,0"},
+    ),
     "one impossible row of many": Case(
         "rates a.csv", [{"person_years": [30]}], {"a.csv": "entry,exit,event|2,1,0" + "|0,1,1" * 30}
     ),

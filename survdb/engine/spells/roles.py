@@ -15,7 +15,7 @@ from survdb.errors import SurvdbError, one_of, suggestion
 from survdb.readers.extract import Extract, Rows
 from survdb.readers.hdss import Residences, history_columns, looks_like_history
 
-_DATE = re.compile(r"\d+[-/.]\d+[-/.]\d+")
+_DATE = re.compile(r"\d{4}|\d+[-/.]\d+[-/.]\d+")
 
 
 def define_study(

@@ -57,7 +57,8 @@ def check_numeric_times(study: Study, rows: Rows, times: Sequence[str]) -> list[
     notes: list[str] = []
     if not study.unit and str(study.end) in map(str, _YEARS) and study.entry:
         text = f"--end {study.end} is the moment at which that year starts, and leaves the year out."
-        notes.append(Setting(text))
+        held, left_out = (advice("--end", f"{int(str(study.end)) + more}.0") for more in (1, 0))
+        notes.append(Setting(warning(f"{text} To hold it, give instead:{held}\n  If that is meant:{left_out}")))
     if not dated and not bare_durations:
         return notes
     ends = [{"name": quote(name)} for name in [name for name in study.exits if name in times] or times]

@@ -41,7 +41,7 @@ def test_a_date_as_the_entry_of_decimal_years_but_not_of_durations(cli, text_fil
     assert "not calendar years" in cli("rates", text_file("exit,event", "2.5,1"), "--entry", "2000-01-01").refusal
 
 
-@pytest.mark.parametrize("entry", ["2000-02-30", "01/02/2000"])
+@pytest.mark.parametrize("entry", ["2000-02-30", "01/02/2000", "2000"])
 def test_an_entry_that_is_no_iso_date_is_refused(cli, text_file, entry):
     assert "neither a column nor an ISO date" in cli("rates", text_file("exit,event", "1,1"), "--entry", entry).refusal
 
