@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
@@ -15,6 +16,8 @@ from survdb.analyses.sources import Files, Source
 from survdb.common.arrays import Floats, count_column, float_column, floats, text_column
 from survdb.common.metadata import Edge, Table, TableMetadata
 from survdb.common.names import Names, as_list
+from survdb.engine.person_time.breaks import MOST_BANDS
+from survdb.engine.person_time.dates import add_months
 from survdb.errors import SurvdbError, listing
 from survdb.estimators.rate_model import Mask, NoFitError
 from survdb.output.wording import band_label
@@ -79,8 +82,8 @@ class Periods:
         if odd.any():
             spans = (f"{self._edge(at)} to {self._edge(at + 1)}" for at in np.flatnonzero(odd).tolist())
             raise SurvdbError(
-                f"The periods must be equally long, with none missing, but these differ from the rest: "
-                f"{listing(spans, 4)}. Give --period even breaks, or add the rows that the table lacks."
+                f"The periods must be equally long, but these differ from the rest: "
+                f"{listing(spans, 4)}. Give --period even breaks."
             )
 
     def label(self, period: int) -> str:
@@ -212,6 +215,25 @@ def finest_cells(source: Source, options: Cells, keep: Sequence[str], **changes:
     return not_empty(source.table(options, keep=keep, **changes))
 
 
+def with_gaps_as_periods(cells: Table) -> Table:
+    """A table's own bands make one long period of a gap. It is cut into periods like the others, which have no rows."""
+    table, metadata = cells
+    periods = Periods.of(metadata)
+    first = periods.edges[0]
+    used = np.unique(band_numbers(table, "period", periods.edges))
+    step = float(periods.lengths[used].min())
+    number = min(round(float(periods.lengths.sum()) / step), MOST_BANDS)
+    if not isinstance(first, datetime.date):
+        even = [first + step * k for k in range(number + 1)]
+    elif months := round(12 * step):
+        even = [add_months(first, months * k) for k in range(round(12 * float(periods.lengths.sum()) / months) + 1)]
+    else:
+        even = [first + datetime.timedelta(round(step * _DAYS_PER_YEAR) * k) for k in range(number + 1)]
+    if not {periods.edges[band : band + 2] for band in used.tolist()} <= set(pairwise(even)):
+        return cells
+    return Table(table, replace(metadata, edges={**metadata.edges, "period": tuple(even)}))
+
+
 def fit_each(groups: Groups, fit: Callable[[int], FitT], remedy: Callable[[], str]) -> Fits[FitT]:
     """A stratum that cannot be fitted does not lose the others. If none can, the error ends with `remedy`."""
     fits: Fits[FitT] = Fits(groups, {}, {})
@@ -238,6 +260,15 @@ def by_period(table: pa.Table, column: str, groups: Groups, periods: Periods, ab
     matrix = np.full((len(groups), len(periods)), absent)
     matrix[groups.index, band_numbers(table, "period", periods.edges)] = floats(table[column])
     return matrix
+
+
+def spans(table: pa.Table, groups: Groups, periods: Periods) -> tuple[Positions, Positions]:
+    """For each group, the first and the last period in which it has a row, even one whose figures are withheld."""
+    numbers = band_numbers(table, "period", periods.edges)
+    first, last = np.full(len(groups), len(periods)), np.zeros(len(groups), dtype=np.intp)
+    np.minimum.at(first, groups.index, numbers)
+    np.maximum.at(last, groups.index, numbers)
+    return first, last
 
 
 def band_numbers(table: pa.Table, scale: str, edges: Sequence[Edge]) -> Positions:

@@ -113,7 +113,7 @@ def test_an_incomplete_last_period_gets_a_warning(simulated):
     assert "2020-W53, may be incomplete" in weekly([100] * 313 + [55]).excess((2015, 2020)).warnings[0]
     whole, cut = (Cohort(simulated / "people.parquet", end=end) for end in ("2020-12-31", "2020-09-30"))
     assert not whole.excess((2010, 2019), period="2010:2021:1").warnings
-    assert "follow-up ends within it" in cut.excess((2010, 2019), period="2010:2021:1").warnings[0]
+    assert "person-time falls short" in cut.excess((2010, 2019), period="2010:2021:1").warnings[0]
 
 
 def test_a_gap_empties_only_what_rests_on_it():
@@ -141,6 +141,17 @@ def test_a_gap_empties_only_what_rests_on_it():
 def test_refusals(options, message):
     with pytest.raises(SurvdbError, match=message):
         yearly([100] * 7).excess(**options)
+
+
+def test_a_list_of_deaths_has_none_in_the_weeks_that_it_lacks(cli, text_file):
+    deaths = text_file("died", *(str(monday) for week, monday in enumerate(MONDAYS) if week not in (270, 271)))
+    run = cli("excess", deaths, "--cases", "--define", "period=strftime(died, '%G-W%V')", "--baseline", "2015,2020")
+    assert run.numbers("excess") == pytest.approx([0] * 9 + [-1, -1] + [0] * 42, abs=1e-6)
+
+
+def test_a_group_with_hardly_any_deaths_gets_a_constant_rate():
+    deaths = weekly([100] * 314 + [1] + [0] * 313, group=["old"] * 314 + ["young"] * 314)
+    assert deaths.excess((2015, 2020), adjust="group")["expected"] == pytest.approx([100 + 1 / 261] * 53)
 
 
 def test_years_of_52_and_53_weeks_are_not_taken_for_equal():

@@ -118,12 +118,13 @@ def test_records_give_the_trend_of_their_standardised_rates(simulated):
 
 
 def test_one_bad_series_does_not_lose_the_others():
-    zero, gap, short = [*BENT[:3], 0, *BENT[4:]], [*BENT[:5], None, *BENT[6:]], [None] * 19 + BENT[19:]
-    result = series(BENT + zero + gap + short, YEARS * 4, area=np.repeat(list("abcd"), 21)).trend(by="area")
+    zero, withheld, short = [*BENT[:3], 0, *BENT[4:]], [None, *BENT[1:]], BENT[:2]
+    rates, years = BENT + zero + withheld + short, YEARS * 3 + YEARS[:2]
+    result = series(rates, years, area=np.repeat(list("abcd"), 21)[:65]).trend(by="area")
     assert result["apc"] == [pytest.approx(5), pytest.approx(-2), None, None, None]
     assert result["reason"][2:] == [
         "the rate is 0, which has no logarithm, in 2003",
-        "there is no rate for 2005",
+        "there is no rate for 2000",
         "there are 2 of the 3 periods needed for a trend",
     ]
 
@@ -133,7 +134,7 @@ def test_one_bad_series_does_not_lose_the_others():
     [
         (series(BENT[:7], YEARS[:7]), {"joinpoints": 2}, "7 of the 8 periods"),
         (series([1, 2, 3, 4], ["2000", "2001", "2002-2004", "2005"]), {}, "equally long"),
-        (series(BENT[:9] + BENT[10:], YEARS[:9] + YEARS[10:]), {}, "2009|2008 to 2010"),
+        (series(BENT[:9] + BENT[11:], YEARS[:9] + YEARS[11:]), {}, "no rate for 2009, 2010"),
         (series(BENT * 2, YEARS * 2, sex=["F"] * 21 + ["M"] * 21), {}, "more than one rate.* sex"),
         (series([-1, *BENT[1:]]), {}, "rate is negative"),
         (series(BENT, se=[0] + [1] * 20), {}, "standard error is missing or 0 in 2000"),

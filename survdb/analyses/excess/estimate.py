@@ -10,11 +10,21 @@ import numpy as np
 from survdb.analyses.excess.design import baseline_and_target, design_matrix, harmonics_used
 from survdb.analyses.excess.options import ExcessOptions
 from survdb.analyses.options import USUAL_SCALES
-from survdb.analyses.series import Fits, Periods, by_period, counts, finest_cells, fit_each, flags
+from survdb.analyses.series import (
+    Fits,
+    Periods,
+    by_period,
+    counts,
+    finest_cells,
+    fit_each,
+    flags,
+    spans,
+    with_gaps_as_periods,
+)
 from survdb.analyses.sources import Source
 from survdb.common.arrays import Floats, floats, text_column
 from survdb.common.metadata import Setting, Table, TableMetadata
-from survdb.common.names import as_list
+from survdb.common.names import as_list, find_columns
 from survdb.errors import SurvdbError, advice, one_of, warning
 from survdb.estimators.excess import Prediction, least_squares, quasi_poisson, serial_correlation, summed
 from survdb.estimators.poisson import divide, normal_quantile
@@ -24,10 +34,12 @@ from survdb.tables.keys import find_dimension, group_across, without
 from survdb.tables.layout import in_years, place, some_places
 
 _METHODS = {"quasi-poisson": quasi_poisson, "least-squares": least_squares}
-# A last period is suspect if its person-time a day falls to this share of the period before, or its z-score this low.
+# A last period is suspect if its person-time a day is below this share of what the two periods before lead to,
+# or if its z-score is this low.
 _LEAST_SHARE_OF_TIME = 0.97
 _LOWEST_Z = -3
 _NOTABLE_CORRELATION = 0.3
+_FEWEST_DEATHS = 10  # in a baseline, for a log-linear trend and season that can be carried forward
 
 
 @dataclass(frozen=True)
@@ -36,12 +48,8 @@ class _Excess:
     deaths: Floats
     time: Floats  # NaN without a population
     prediction: Prediction
-
-    @property
-    def observed(self) -> Mask:
-        """The periods up to the last that has data. One series may end before another."""
-        has_data = np.isfinite(self.deaths) & ((self.deaths > 0) | (self.time != 0))
-        return np.asarray(np.logical_or.accumulate(has_data[::-1])[::-1])
+    is_sparse: bool  # whether some part of it has a constant rate, for want of deaths
+    observed: Mask  # the periods up to its last row, since one series may end before another
 
 
 def _check(options: ExcessOptions) -> None:
@@ -56,7 +64,7 @@ def _check(options: ExcessOptions) -> None:
 def _cells(source: Source, options: ExcessOptions, adjusted: list[str]) -> Table:
     source = source.reading_counts(optional_time=True)
     scales = [name for name in adjusted if name in (*USUAL_SCALES, *options.scales)]
-    strata = [name for name in adjusted if name not in scales]
+    strata = find_columns([name for name in adjusted if name not in scales], source.columns, "--adjust")
     options = replace(options, by=[*as_list(options.by), *strata]) if strata else options
     table, metadata = finest_cells(source, options, ["period", *scales])
     if np.isfinite(floats(table["person_years"])).any():
@@ -76,7 +84,7 @@ def _cells(source: Source, options: ExcessOptions, adjusted: list[str]) -> Table
 def excess(source: Source, options: ExcessOptions) -> Table:
     _check(options)
     names = [name.strip() for name in ",".join(as_list(options.adjust)).split(",") if name.strip()]
-    table, metadata = _cells(source, options, names)
+    table, metadata = with_gaps_as_periods(_cells(source, options, names))
     periods = Periods.of(metadata)
     baseline, target = baseline_and_target(periods, options)
     periods.refuse_unequal(baseline | target)
@@ -96,7 +104,9 @@ def excess(source: Source, options: ExcessOptions) -> Table:
     time = by_period(table, "person_years", parts, periods, absent if has_population else np.nan)
     lengths = periods.lengths if options.method == "quasi-poisson" else np.ones(len(periods))
     exposure = time if has_population else np.broadcast_to(lengths, time.shape)
-    members = groups.rows()
+    members, last = groups.rows(), spans(table, parts, periods)[1]
+    if absent == 0:  # a series that has no row in the last periods had no deaths in them
+        last[:] = last.max()
 
     def fit(group: int) -> _Excess:
         rows = members[group]
@@ -104,9 +114,16 @@ def excess(source: Source, options: ExcessOptions) -> Table:
         if (gaps := baseline & ~has_data).any():
             raise NoFitError(f"the baseline has no data for {periods.labels(gaps)}")
         model = _METHODS[options.method]
-        each = [model(design, deaths[row], exposure[row], baseline & (exposure[row] > 0)) for row in rows]
-        total = deaths[rows].sum(axis=0)
-        return _Excess(group, total, time[rows].sum(axis=0), summed(each, total, baseline))
+        sparse = (deaths[rows][:, baseline].sum(axis=1) < _FEWEST_DEATHS) & (options.method == "quasi-poisson")
+        designs = [np.ones((len(periods), 1)) if is_sparse else design for is_sparse in sparse]
+        each = [
+            model(own, deaths[row], exposure[row], baseline & (exposure[row] > 0))
+            for own, row in zip(designs, rows, strict=True)
+        ]
+        total, observed = deaths[rows].sum(axis=0), np.arange(len(periods)) <= last[rows].max()
+        return _Excess(
+            group, total, time[rows].sum(axis=0), summed(each, total, baseline), bool(sparse.any()), observed
+        )
 
     remedy = "Use a longer or another --baseline, leave gaps out with --exclude, or use fewer strata or wider bands."
     fits = fit_each(groups, fit, lambda: remedy)
@@ -116,7 +133,7 @@ def excess(source: Source, options: ExcessOptions) -> Table:
     metadata = without(metadata, adjusted).then(
         "excess",
         *_notes(fits, periods, baseline, options),
-        *_incomplete(fits, periods, target, metadata),
+        *_incomplete(fits, periods, target),
         *_flagged(fits, periods, target, options.flag_z),
         **{name: getattr(options, name) for name in ("method", "trend", "harmonics", "flag_z", "show", "level")},
         **{name: as_list(getattr(options, name)) for name in ("baseline", "target", "exclude", "baseline_weeks")},
@@ -211,6 +228,8 @@ def _notes(fits: Fits[_Excess], periods: Periods, baseline: Mask, options: Exces
             f"Neighbouring {periods.unit}s of the baseline stray from the model together{places(correlated)}. Limits "
             "of sums over several take them to be independent, and so are too narrow."
         )
+    if sparse := [fit.group for fit in fits.found.values() if fit.is_sparse]:
+        yield f"A group with fewer than ten deaths in the baseline has no trend or season{places(sparse)}."
     if eventless:
         yield f"With no deaths in the baseline none are expected, and there are no limits or scores{places(eventless)}."
     if negative:
@@ -218,7 +237,7 @@ def _notes(fits: Fits[_Excess], periods: Periods, baseline: Mask, options: Exces
     yield from fits.notes
 
 
-def _incomplete(fits: Fits[_Excess], periods: Periods, target: Mask, metadata: TableMetadata) -> Iterator[str]:
+def _incomplete(fits: Fits[_Excess], periods: Periods, target: Mask) -> Iterator[str]:
     """Deaths are registered late, and follow-up may end within a period. Either looks like a fall in deaths."""
     ending_in: dict[int, list[_Excess]] = {}
     for fit in fits.found.values():
@@ -226,13 +245,13 @@ def _incomplete(fits: Fits[_Excess], periods: Periods, target: Mask, metadata: T
     for last, own in sorted(ending_in.items()):
         if not target[last]:
             continue
-        time = np.nansum([fit.time / periods.lengths for fit in own], axis=0)
+        time = np.sum([fit.time / periods.lengths for fit in own], axis=0)
         shortfall = np.nansum([fit.deaths[last] - fit.prediction.expected[last] for fit in own])
         error = np.sqrt(np.nansum([fit.prediction.variance[last] for fit in own]))
         if in_years(periods.edges)[last + 1] > in_years([datetime.date.today()])[0]:
             sign = "it has not ended yet"
-        elif time[last] < _LEAST_SHARE_OF_TIME * time[last - 1] and metadata.options.get("times") != "counts":
-            sign = "follow-up ends within it"
+        elif last > 1 and time[last] * time[last - 2] < _LEAST_SHARE_OF_TIME * time[last - 1] ** 2:
+            sign = "its person-time falls short, as when the data end within it"
         elif shortfall < _LOWEST_Z * error:
             sign = "it has far fewer deaths than expected, as when they are registered late"
         else:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from survdb.analyses.series import Fits, Periods, by_period, counts, fit_each, flags
+from survdb.analyses.series import Fits, Periods, by_period, counts, fit_each, flags, spans, with_gaps_as_periods
 from survdb.analyses.trend.options import TrendOptions
 from survdb.common.arrays import Floats
 from survdb.common.metadata import Setting, Table, TableMetadata
@@ -51,13 +51,14 @@ def check(options: TrendOptions) -> None:
 
 def trend(rates: Table, options: TrendOptions) -> Table:
     """`rates` has a `rate` for each stratum and period, and may have its `rate_se` and the `events` behind it."""
-    table, metadata = rates
+    table, metadata = with_gaps_as_periods(rates)
     periods = Periods.of(metadata)
     included = ~periods.named(options.exclude, "--exclude")
     periods.refuse_unequal(included)
     groups = group_across(table, metadata, "period")
     names = [name for name in ("events", "rate", "rate_se") if name in table.column_names]
     observed = {name: by_period(table, name, groups, periods) for name in names}
+    first, last = spans(table, groups, periods)
     options = replace(options, unweighted=options.unweighted or "rate_se" not in names)
 
     def remedy() -> str:
@@ -68,7 +69,9 @@ def trend(rates: Table, options: TrendOptions) -> Table:
         return "Use wider periods or fewer strata, or leave those periods out:" + advice("--exclude", left_out)
 
     def fit(group: int) -> _Trend:
-        return _fit({name: values[group] for name, values in observed.items()}, periods, included, options)
+        # A series may start later or end sooner than the others, but it may not have holes.
+        within = included & np.isin(np.arange(len(periods)), range(first[group], last[group] + 1))
+        return _fit({name: values[group] for name, values in observed.items()}, periods, within, options)
 
     fits = fit_each(groups, fit, remedy)
     metadata = metadata.then(
@@ -83,13 +86,10 @@ def trend(rates: Table, options: TrendOptions) -> Table:
     return _shown(fits, periods, metadata, options)
 
 
-def _fit(observed: dict[str, Floats], periods: Periods, included: Mask, options: TrendOptions) -> _Trend:
+def _fit(observed: dict[str, Floats], periods: Periods, within: Mask, options: TrendOptions) -> _Trend:
     rates = observed["rate"]
-    # A series may start later or end sooner than the others, but it may not have holes.
-    known = np.isfinite(rates) & included
-    within = included & np.logical_or.accumulate(known) & np.logical_or.accumulate(known[::-1])[::-1]
-    if (within & ~known).any():
-        raise NoFitError(f"there is no rate for {periods.labels(within & ~known)}")
+    if (missing := within & np.isnan(rates)).any():
+        raise NoFitError(f"there is no rate for {periods.labels(missing)}")
     if (zero := within & (rates == 0)).any():
         raise NoFitError(f"the rate is 0, which has no logarithm, in {periods.labels(zero)}")
     if not options.unweighted and (unknown := within & ~(observed["rate_se"] > 0)).any():
@@ -141,6 +141,8 @@ def _notes(fits: Fits[_Trend], periods: int, options: TrendOptions) -> list[str]
     trends = fits.found.values()
     if short := sum(len(each.used) < periods for each in trends):
         notes.append(f"Periods are missing at the start or the end of {short:,} series, which are fitted without them.")
+    if options.joinpoints is options.max_joinpoints is None and any(len(each.lines) == 1 for each in trends):
+        notes.append(Setting("A series of fewer than 7 periods gets a straight line, unless joinpoints are asked for."))
     if any(len(each.used) == points_needed(len(each.line.joinpoints)) for each in trends):
         notes.append("Limits are empty where the joinpoints leave only two periods to each segment.")
     return notes + fits.notes
