@@ -26,6 +26,7 @@ GROUPS = [
     "estimates",
     "linked",
     "prevalence",
+    "trends",
     "jobs",
 ]
 

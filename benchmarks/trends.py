@@ -4,9 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.bench import Bench, report, survdb
+from benchmarks.bench import Bench, WorkloadError, report, survdb
 from benchmarks.tables import REGISTER
 
+TITLE = "Trends"
 YEARS = np.arange(1985, 2025)
 
 
@@ -31,5 +32,8 @@ def joinpoints(bench: Bench) -> None:
     works = survdb("trend", broken_lines(bench, how_many), *options), survdb("rates", ten_people, *REGISTER)
     ours, ten_rows = bench.together(*works)
     if len({row["series"] for row in ours.rows if row["apc"]}) != how_many:
-        raise SystemExit("Some series have no trend.")
+        raise WorkloadError("Some series have no trend.")
     report("`trend`, 1,000 series of 40 years, up to five joinpoints", ours, "`rates` on ten rows", ten_rows)
+
+
+WORKLOADS = [joinpoints]
