@@ -38,6 +38,11 @@ def test_a_saved_table_keeps_the_order_for_its_reference_and_its_trend(cli, peop
     assert cli(*compared, "--show", "tests").numbers("chi_square")[-1] == pytest.approx(trend)
 
 
+def test_the_lowest_band_is_the_reference_of_a_model(cli, people):
+    ratios = cli("fit", people, *BAND, "--formula", "dose").numbers("ratio")
+    assert ratios[1:] == pytest.approx([6 / 9, 6 / 3, 6 / 1, 6 / 2])
+
+
 def test_counts_and_their_population_are_banded_alike(text_file):
     deaths = text_file("dose,deaths", "100,1", "7,2", "8,3", name="deaths.csv")
     years = text_file("dose,person_years", "5,10", "9,20", "150,40", name="years.csv")

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from survdb.common.arrays import Floats
+from survdb.common.levels import are_bands, sorted_levels
 from survdb.errors import SurvdbError, listing
 from survdb.estimators.splines import natural_basis, quantile_knots
 from survdb.tables.exposure import find_level, level_text
@@ -270,7 +271,8 @@ def _category(values: Any, reference: object = None) -> Any:
 
     distinct, positions = np.unique(values, return_inverse=True)
     labels = [level_text(each if each == each else None) for each in distinct.tolist()]
-    levels = sorted(labels, key=lambda label: label == level_text(None))
+    known = [label for label in labels if label != level_text(None)]
+    levels = (sorted_levels(known) if are_bands(known) else known) + [label for label in labels if label not in known]
     first = 0 if reference is None else find_level(reference, levels, "C()")
     return patsy.builtins.C(np.array(labels)[positions], patsy.builtins.Treatment(first), levels)
 
