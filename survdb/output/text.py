@@ -12,6 +12,9 @@ from survdb.common.levels import band_label
 from survdb.common.metadata import TableMetadata
 from survdb.errors import printable
 
+# Where these are no band, they are still places in time, which have no commas between their thousands.
+_YEARS = ("period_from", "period_to", "at")
+
 
 @dataclass(frozen=True)
 class Column:
@@ -47,6 +50,8 @@ def readable_columns(table: pa.Table, metadata: TableMetadata) -> list[Column]:
             continue
         elif name in metadata.strata:
             columns.append(Column(name, name, ["(missing)" if cell is None else str(cell) for cell in cells], False))
+        elif name in _YEARS and pa.types.is_floating(kind):
+            columns.append(Column(name, name, ["" if cell is None else f"{cell:.6g}" for cell in cells], numeric=True))
         elif name.endswith("p_value") and pa.types.is_floating(kind):
             columns.append(Column(name, name, list(map(_p_value, cells)), numeric=True))
         elif pa.types.is_floating(kind) or pa.types.is_integer(kind):

@@ -103,6 +103,11 @@ def test_with_no_bend_one_is_seldom_found_and_the_limits_cover(select, how_many,
     assert 0.91 <= np.mean((np.array(straight["apc_lower"]) < 2) & (np.array(straight["apc_upper"]) > 2)) <= 0.99
 
 
+def test_a_terminal_shows_the_ends_of_a_segment_as_years(cli, text_file):
+    path = text_file("year,rate", *(f"{year},{rate}" for year, rate in zip(YEARS, BENT, strict=True)))
+    assert cli("trend", path, "--rate", "rate", width=80).out.splitlines()[2].split()[:3] == ["1", "2000", "2008"]
+
+
 def test_crude_rates_are_weighted_by_their_events():
     events = np.random.default_rng(1).poisson(BENT)
     slope = np.polyfit(YEARS, np.log(events), 1, w=np.sqrt(events))[0]

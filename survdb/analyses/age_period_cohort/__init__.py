@@ -92,7 +92,7 @@ ANALYSIS = Analysis(
             "model": "The terms of the model",
             "against": "The smaller model that it is tested against",
         },
-        main=("estimate", "deviance", "chi_square", "p_value", "reason"),
+        main=("estimate", "deviance", "p_value", "chi_square"),
     ),
     methods=_methods,
     pictures=_pictures,

@@ -141,7 +141,7 @@ ANALYSIS = Analysis(
             "reason": "Why the stratum has no estimates",
         },
         keys={"period_from": "Start of the periods summed", "period_to": "End of the periods summed, excluded"},
-        main=("excess", "events", "expected", "z", "p_score", "flagged", "reason"),
+        main=("excess", "events", "expected", "z", "p_score", "flagged", "cumulative_excess"),
     ),
     methods=_methods,
     pictures=_pictures,

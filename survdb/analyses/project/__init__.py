@@ -142,7 +142,7 @@ ANALYSIS = Analysis(
             "curvature_p_value": "P-value of the test that the trend over the periods is straight",
             "reason": "Why the stratum has no estimates",
         },
-        main=("events", "std_rate", "rate", "projected", "due_to_risk", "due_to_ageing", "due_to_size", "reason"),
+        main=("events", "std_rate", "rate", "projected", "change", "due_to_risk", "due_to_ageing", "due_to_size"),
     ),
     methods=_methods,
     pictures=_pictures,

@@ -82,7 +82,7 @@ def _columns(options: TrendOptions) -> Columns:
             "alternative_joinpoints": "Number of joinpoints under the alternative",
             **({"joinpoints": "Number of joinpoints"} if options.show == "models" else {}),
         },
-        main=("apc", "aapc", "fitted", "rate", "wbic", "selected", "p_value", "joinpoints", "joinpoint", "reason"),
+        main=("apc", "aapc", "fitted", "rate", "wbic", "selected", "p_value", "joinpoints", "joinpoint"),
     )
 
 
