@@ -8,7 +8,7 @@ from survdb.common.names import Pairs
 from survdb.common.options import Option, flag
 
 Overdispersion = Annotated[
-    bool, flag("", "Widen the limits by the cells' own scatter about the model (quasi-Poisson).")
+    bool, flag("", "Scale the limits by the cells' own scatter about the model (quasi-Poisson).")
 ]
 
 

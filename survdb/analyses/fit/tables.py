@@ -141,6 +141,8 @@ def dispersion_notes(dispersions: Sequence[Dispersion], allowed_for: bool) -> It
             f"Variances are {' to '.join(dict.fromkeys(factors))} times the Poisson ones. "
             "Limits use Student's t, and tests the F distribution."
         )
+        if any(each.factor < 1 for each in dispersions):
+            yield "A factor below 1 narrows the limits. Counts seldom truly vary so little, so prefer the Poisson ones."
     elif any(each.is_notable for each in dispersions):
         yield (
             "The cells vary about the model more than Poisson counts do. Unless a fuller model explains that, the "
