@@ -32,12 +32,14 @@ WITH people AS (
         person, birth - {zero} AS birth, entry
     FROM stretches
 ), ranges AS (
+    -- Dates are looked up in the table `places`, which is far quicker than comparing each with all the days.
     SELECT
         {strata.name},
         CASE WHEN ticks.{measures.name}_from IS NOT NULL THEN {measures.first} END AS {measures.name}_from,
         CASE WHEN ticks.{measures.name}_from IS NOT NULL THEN {measures.stop} END AS {measures.name}_to,
         person, {birth_class} AS birth_class, entry
     FROM ticks
+    JOIN places AS at_{dates.name} ON at_{dates.name}.tick = least(greatest(ticks.{dates.name}, {earliest}), {latest})
 ), once AS (
     -- A person who has two spells in one period counts once.
     SELECT

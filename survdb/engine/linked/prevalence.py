@@ -105,38 +105,20 @@ class Census:
         `ages` are breaks, and the last band is from the last of them on. A window of None has no end.
         """
         db = self.spells.db
-        # Someone born during a period is 0 years old in it.
-        latest_births = np.array(
-            [
-                [_latest_birth(start, age, self.clock) if age.years else end - 1 for age in ages]
-                for start, end in zip(starts, ends, strict=True)
-            ],
-            dtype=np.int64,
-        )
+        check_size(len(starts) * len(ages))
+        by_age = [_latest_births(starts, ends, age, self.clock) for age in ages]
+        latest_births = np.array(by_age, dtype=np.int64).reshape(len(ages), len(starts)).T
         classes = np.unique(latest_births)
-        names = [
-            "population",
-            *(f"{kind}cases_{k}" for kind in ("", "lost_")[: 1 + with_lost] for k in range(len(windows))),
-        ]
-        begun, ended = BreakLookup([start + 1 for start in starts]), BreakLookup(ends)
-        measures = [
-            {
-                "name": name,
-                "number": number,
-                # Whoever is lost during a period still counts in it as a case.
-                "first": (begun if name.startswith("lost") else ended).passed(f"ticks.{name}_from"),
-                "stop": begun.passed(f"ticks.{name}_to"),
-            }
-            for number, name in enumerate(names)
-        ]
-        values = self._placeholders(windows) | {"measures": measures, "lost": with_lost}
-        overlap = values["several"] and ends[0] - starts[0] > 1
-        birth_class = BreakLookup((classes + 1).tolist()).passed("ticks.birth")
-        db.store("ranges", step("prevalence/ranges", **values, overlap=overlap, birth_class=birth_class))
+        kinds = ["cases", *["lost_cases"] * with_lost]
+        names = ["population", *(f"{kind}_{number}" for kind in kinds for number in range(len(windows)))]
+        values = self._placeholders(windows) | self._places(names, starts, ends, classes.tolist())
+        overlap = values["several"] and any(end - start > 1 for start, end in zip(starts, ends, strict=True))
+        with db.joins_as_written():
+            db.store("ranges", step("prevalence/ranges", **values, overlap=overlap, lost=with_lost))
         strata = number_strata(self.spells, "ranges")
         check_size(len(strata) * len(names) * max(len(classes), len(starts) * max(len(ages), 1)))
         table = db.arrow(step("prevalence/changes", **values))
-        db.run("DROP TABLE ranges")
+        db.run("DROP TABLE ranges; DROP TABLE IF EXISTS places")
 
         present = np.zeros((len(names), len(strata), len(classes) + 1))
         counts, followed = np.zeros((len(names), len(strata), len(starts), max(len(ages), 1))), np.zeros(len(starts))
@@ -150,6 +132,42 @@ class Census:
         cases, lost = counts[1 : 1 + len(windows)], counts[1 + len(windows) :]
         accounting = account(self.spells, count_rows(self.spells))
         return HeadCounts(strata, counts[0], cases, lost if with_lost else None, followed, accounting)
+
+    def _places(
+        self, measures: Sequence[str], starts: Sequence[int], ends: Sequence[int], classes: Sequence[int]
+    ) -> dict[str, object]:
+        """The SQL that turns the two ends of each measure into a range of the days, and a birth into its class."""
+        lookups = {
+            "begun": BreakLookup([start + 1 for start in starts]),  # how many days began before a moment
+            "ended": BreakLookup(ends),
+            "birth_class": BreakLookup([latest + 1 for latest in classes]),
+        }
+        dated, earliest, latest = self.clock.dated, min([starts[0], *classes]) - 1, ends[-1] + 1
+        if dated:
+            columns = "".join(f", {lookup.passed('tick')} AS {name}" for name, lookup in lookups.items())
+            days = f"range({earliest}, {latest + 1}) AS days(tick)"
+            self.spells.db.store("places", f"SELECT CAST(tick AS INTEGER) AS tick{columns} FROM {days}")
+
+        def place(lookup: str, column: str) -> str:
+            return f"at_{column}.{lookup}" if dated else lookups[lookup].passed(f"ticks.{column}")
+
+        ends_of_measures = [f"{name}_{side}" for name in measures for side in ("from", "to")]
+        return {
+            "measures": [
+                {
+                    "name": name,
+                    "number": number,
+                    # Whoever is lost during a period still counts in it as a case.
+                    "first": place("begun" if name.startswith("lost") else "ended", f"{name}_from"),
+                    "stop": place("begun", f"{name}_to"),
+                }
+                for number, name in enumerate(measures)
+            ],
+            "birth_class": place("birth_class", "birth"),
+            "dates": [{"name": name} for name in ("birth", *ends_of_measures) if dated],
+            "earliest": earliest,
+            "latest": latest,
+        }
 
     def _placeholders(self, windows: Sequence[Span | None]) -> dict[str, object]:
         follow_up, spells, condition = self._follow_up, self.spells, self._condition
@@ -190,11 +208,16 @@ def ticks_of(moment: Break, clock: Clock) -> int:
     return ticks
 
 
-def _latest_birth(day: int, age: Break, clock: Clock) -> int:
-    """The last moment at which someone can be born and have reached that age on the day."""
-    if not clock.dated or not age.months:
-        return day - math.ceil(age.years * clock.ticks_per_year)
-    date = dates.EPOCH + datetime.timedelta(day)
-    born = dates.add_months(date, -age.months)
+def _latest_births(starts: Sequence[int], ends: Sequence[int], age: Break, clock: Clock) -> list[int]:
+    """For each day or period, the last moment at which someone can be born and have reached that age by its start."""
+    months = age.months if clock.dated else None
+    if not age.years:
+        # Someone born during a period is 0 years old in it.
+        return [end - 1 for end in ends]
+    if not months:
+        length = math.ceil(age.years * clock.ticks_per_year)
+        return [start - length for start in starts]
+    days = (dates.EPOCH + datetime.timedelta(start) for start in starts)
+    births = ((day, dates.add_months(day, -months)) for day in days)
     # That is a day too late if the month of birth has no such day.
-    return dates.day_number(born) - (dates.add_months(born, age.months) > date)
+    return [dates.day_number(born) - (dates.add_months(born, months) > day) for day, born in births]
