@@ -21,7 +21,7 @@ def yearly(bench: Bench) -> None:
     ours, first_outcomes = bench.together(
         survdb("prevalence", files["study"], *YEARLY), survdb("rates", files["study"], *ONE_OUTCOME, *BANDS)
     )
-    population, cases = duckdb.sql(HEAD_COUNT.format(**files, day=CHECKED_DAY)).fetchone()
+    population, cases = duckdb.sql(HEAD_COUNT.format(**files, day=CHECKED_DAY)).fetchall()[0]
     rows = [row for row in ours.rows if row["date"] == CHECKED_DAY]
     counted = {name: sum(int(row[name]) for row in rows) for name in ("population", "cases")}
     check(counted, {"population": population, "cases": cases})

@@ -42,7 +42,8 @@ def years_in_bands(starts: Floats, stops: Floats, edges: Floats) -> Floats:
 
 def cumulate(years: Floats, events: Floats, time: Floats) -> Cumulative:
     """`years` is from `years_in_bands`; `events` and `time` have a value for each band."""
-    weights = np.where(years > 0, divide(years, time), 0.0)
+    # A band that a span does not reach has no effect on it, even if its counts are not known.
+    weights, events = np.where(years > 0, divide(years, time), 0.0), np.where(years > 0, events, 0.0)
     return Cumulative((weights * events).sum(axis=1), (weights**2 * events).sum(axis=1), weights.max(axis=1))
 
 

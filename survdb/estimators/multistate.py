@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from survdb.common.arrays import Floats
+from survdb.estimators.rate_model import Mask
 
 # A rate is moved by this much along the imaginary axis, which gives its derivative without rounding error.
 _COMPLEX_STEP = 1e-30
 
-Flags = NDArray[np.bool_]
 Complexes = NDArray[np.complex128]
 
 
@@ -73,7 +73,7 @@ def _accumulate(counts: StateCounts, yearly: Floats, target: int | None) -> list
     time = np.where(counts.time > 0, counts.time, np.inf)[..., None]
     rates, variances = counts.moves / time, counts.moves / time**2
     unknown = _rests_on_unknown_rates(counts, target)
-    through, gained = (each.real for each in _band_outcomes(rates + 0j, counts.widths, yearly, target))
+    through, gained = (each.real for each in _band_outcomes(rates.astype(np.complex128), counts.widths, yearly, target))
     value = np.zeros((bands + 1, *yearly.shape))
     for band in reversed(range(bands)):
         value[band] = gained[band] + through[band] @ value[band + 1]
@@ -81,7 +81,7 @@ def _accumulate(counts: StateCounts, yearly: Floats, target: int | None) -> list
     # Each band adds the variance of its own rates to that of the later bands, which it passes on.
     covariance = np.zeros((bands + 1, yearly.shape[1], states, states))
     for source, entered in np.argwhere(variances.any(axis=0)):
-        nudged = rates + 0j
+        nudged = rates.astype(np.complex128)
         nudged[:, source, entered] += _COMPLEX_STEP * 1j
         nudged_through, nudged_gained = _band_outcomes(nudged, counts.widths, yearly, target)
         slopes = (nudged_gained + nudged_through @ value[1:]).imag / _COMPLEX_STEP
@@ -118,7 +118,7 @@ def _band_outcomes(rates: Complexes, widths: Floats, yearly: Floats, target: int
     return whole[..., :states], whole[..., states:]
 
 
-def _rests_on_unknown_rates(counts: StateCounts, target: int | None) -> Flags:
+def _rests_on_unknown_rates(counts: StateCounts, target: int | None) -> Mask:
     """By band and starting state: whether one can come to a state with no time there, or that nobody ever leaves."""
     possible = (counts.moves > 0) & (counts.time > 0)[..., None]
     unknown = counts.time == 0
@@ -130,7 +130,7 @@ def _rests_on_unknown_rates(counts: StateCounts, target: int | None) -> Flags:
     return np.asarray(unknown)
 
 
-def _reachable(possible: Flags, target: int | None) -> Flags:
+def _reachable(possible: Mask, target: int | None) -> Mask:
     """Whether one state leads to another by any number of moves, none of them into `target`."""
     steps = possible[:, :-1].copy()
     if target is not None:
@@ -138,6 +138,6 @@ def _reachable(possible: Flags, target: int | None) -> Flags:
     return np.asarray(np.linalg.matrix_power(steps | np.eye(len(steps), dtype=np.bool_), len(steps)))
 
 
-def _can_end(possible: Flags, target: int | None) -> Flags:
+def _can_end(possible: Mask, target: int | None) -> Mask:
     """The states from which death or `target` can be reached."""
     return np.asarray(_reachable(possible, target) @ possible[:, [-1] if target is None else [-1, target]].any(axis=1))

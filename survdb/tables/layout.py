@@ -10,6 +10,7 @@ import pyarrow as pa
 from numpy.typing import ArrayLike
 
 from survdb.common.arrays import Floats, count_column, floats, with_columns
+from survdb.common.levels import band_label
 from survdb.common.metadata import Edge, Table, TableMetadata
 from survdb.common.names import match_column
 from survdb.engine.person_time.breaks import one_time
@@ -88,8 +89,9 @@ def edge_position(value: str | float, edges: Floats, option: str) -> int:
     return int(near[0])
 
 
-def band_text(edges: Floats, band: int) -> str:
-    return f"{edges[band]:g}+" if edges[band + 1] == math.inf else f"{edges[band]:g}–{edges[band + 1]:g}"
+def band_text(scale: str, edges: Floats, band: int) -> str:
+    """As a note names it, such as "age 70–79"."""
+    return f"{scale} {band_label(scale, *as_edges(edges[band : band + 2]))}"
 
 
 def some_places(places: Sequence[str]) -> str:

@@ -42,7 +42,7 @@ def test_infants_die_early_in_their_year(cli, text_file):
 @pytest.mark.parametrize(
     ("lines", "ex", "told"),
     [
-        (["60,70,20,1000", "80,,100,500"], [None, None, 5], "age 70–80"),
+        (["60,70,20,1000", "80,,100,500"], [None, None, 5], "age 70–79"),
         (["60,70,20,1000", "70,,0,500"], [None, None], "nobody died in the open band"),
         (["60,70,20,1000", "70,80,50,1000"], [None, None], "--to 80"),
     ],

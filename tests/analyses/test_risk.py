@@ -37,7 +37,7 @@ def test_an_empty_band_is_never_skipped(cli, text_file):
     people = (text_file("birth,entry,exit,event", "0,0,5,1", "0,0,10,0", "0,20,25,1", "0,20,30,0"), "--age", "0:40:10")
     run = cli("risk", *people)
     assert run.numbers("cumhaz") == [pytest.approx(10 / 15), None, None, None]
-    assert "age 10–20" in run.err
+    assert "age 10–19" in run.err
     bridged = cli("risk", *people, "--smooth", 1)
     assert bridged.numbers("cumhaz") == [pytest.approx(10 / 15), pytest.approx(20 / 15), pytest.approx(2), None]
     assert "The spline gives the rate" in bridged.err

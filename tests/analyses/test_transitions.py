@@ -125,3 +125,12 @@ def test_the_lifetime_risk_of_an_outcome_allows_for_death():
     cohort = survdb.Cohort(people, records={"mi": {"path": pa.table({"id": [2], "date": [65]})}}, outcome="mi")
     risk = cohort.risk(age="50+", lifetime=True)
     assert (risk["cause"], risk["lifetime_risk"]) == (["event", "mi"], approx([2 / 3, 1 / 3]))
+
+
+def test_a_level_that_is_entered_only_outside_the_bands_is_no_death():
+    people = pa.table({"id": [1, 2], "birth": [0, 0], "entry": [50, 50], "exit": [70, 55], "event": [0, 1]})
+    jobs = {"path": pa.table({"id": [1, 1, 2], "date": [40, 60, 40], "job": ["mine", "desk", "mine"]})}
+    cohort = survdb.Cohort(people, records={"jobs": jobs}, states={"job": {"latest": "jobs", "value": "job"}})
+    with pytest.warns(survdb.SurvdbWarning, match="level desk"):
+        table = cohort.expectancy(state="job", age="50,60", closed="right", to=60)
+    assert (table["job"], table["ex"]) == (["mine", "desk"], [None, None])

@@ -29,6 +29,8 @@ ESTIMATES = {
     "compare strata": lambda table: table.compare(**SEXES, show="strata"),
     "compare tests": lambda table: table.compare(**SEXES, show="tests"),
     "lifetable": lambda table: table.lifetable(**BY_AGE),
+    "risk": lambda table: table.risk(**BY_AGE),
+    "years lost": lambda table: table.expectancy(**BY_AGE, age_limit=60),
     "expectancy": lambda table: table.expectancy(**BY_AGE),
 }
 # These describe a method or a test, and go with its estimates.

@@ -7,16 +7,17 @@ from dataclasses import replace
 import numpy as np
 
 from survdb.analyses.expectancy.estimate import ages_stop_note, at_option, chosen_bands
-from survdb.analyses.expectancy.mortality import by_age
+from survdb.analyses.expectancy.mortality import by_age, staying_note
 from survdb.analyses.expectancy.options import ExpectancyOptions
-from survdb.analyses.transitions.cells import FROM_STATE, TO_STATE, Level, levels_in
+from survdb.analyses.transitions.cells import Level, levels_in
 from survdb.common.arrays import Floats, picked, text_column, with_columns
 from survdb.common.metadata import Setting, Table
+from survdb.engine.linked.transitions import FROM_STATE, TO_STATE
 from survdb.errors import SurvdbError, listing
 from survdb.estimators.multistate import StateCounts, chance_of_entering, expected_years
 from survdb.tables.blocks import normal_limits, with_limits
 from survdb.tables.exposure import find_level, level_text
-from survdb.tables.grouping import Groups, group_rows
+from survdb.tables.grouping import Flags, Groups, group_rows
 from survdb.tables.keys import without
 from survdb.tables.layout import as_edges, band_text, banded, laid_out, place, some_places
 
@@ -35,8 +36,9 @@ def multistate_table(cells: Table, options: ExpectancyOptions) -> Table:
     targets = np.array([levels.index(each) if each in levels else len(levels) for each in levels_in(keys[TO_STATE])])
     moves = np.zeros((len(strata), len(edges) - 1, len(levels), len(levels) + 1))
     time = np.zeros(moves.shape[:-1])
-    np.add.at(moves, (strata.index, slice(None), sources, targets), schedule.events)
-    np.maximum.at(time, (strata.index, slice(None), sources), np.nan_to_num(schedule.time))
+    for row, (stratum, source, target) in enumerate(zip(strata.index, sources, targets, strict=True)):
+        moves[stratum, :, source, target] += schedule.events[row]
+        time[stratum, :, source] = np.nan_to_num(schedule.time[row])
     # A count that its publisher suppressed leaves the level's rates unknown, as a lack of time does.
     time[np.isnan(moves).any(axis=3)] = 0
     healthy = _healthy_level(levels, moves, options.reference, is_ordered=bool(found.state))
@@ -67,6 +69,7 @@ def multistate_table(cells: Table, options: ExpectancyOptions) -> Table:
         ),
         Setting(f"Rates are constant within each band. Limits are {level * 100:g}%, by the delta method."),
         *([] if found.state else [Setting(f"Moves to {listing(found.endings)} count as deaths.")]),
+        *staying_note(metadata),
         *ages_stop_note(edges, options),
         *_gaps(strata, levels, name, edges, time, moves),
     ]
@@ -115,15 +118,12 @@ def _estimates(counts: StateCounts, healthy: int) -> Floats:
 
 
 def _gaps(strata: Groups, levels: Sequence[Level], name: str, edges: Floats, time: Floats, moves: Floats) -> list[str]:
-    def oldest(found: Floats) -> str:
-        last = (
-            (stratum, own, np.flatnonzero(found[stratum, :, own])[-1]) for stratum, own in np.argwhere(found.any(1))
-        )
-        details = (
-            (int(stratum), f"{name} = {level_text(levels[own])}", f"age {band_text(edges, band)}")
-            for stratum, own, band in last
-        )
-        return some_places([place(strata, *each) for each in details])
+    def oldest(found: Flags) -> str:
+        places = []
+        for stratum, own in np.argwhere(found.any(axis=1)):
+            age = band_text("age", edges, np.flatnonzero(found[stratum, :, own])[-1])
+            places.append(place(strata, stratum, f"{name} = {level_text(levels[own])}", age))
+        return some_places(places)
 
     notes = []
     if places := oldest(time == 0):

@@ -49,15 +49,13 @@ def expectancy(cells: Table, options: ExpectancyOptions) -> Table:
     }
     notes = list(_notes(mortality, life, options, has_counts=metadata.options.get("times") != "rates"))
     used = {"from": float(edges[0]), "to": None if options.to is None else float(edges[-1]), "radix": radix}
-    asked = {"a0": options.a0, "cohort": births, "future": options.future, "method": options.method, "level": level}
+    asked: dict[str, object] = {"a0": options.a0, "cohort": births, "future": options.future, "method": options.method}
     if is_kept is not None:
         whole = by_cause.causes_added(cause).life_table(options)
         variance = gain_variance(whole, life, by_cause.causes_added(cause, ~is_kept).variances, mortality.variances)
         values |= normal_limits("gain", (life.ex - whole.ex) * known, np.sqrt(variance), level, least=0)
-        asked["remove"] = [level_text(value) for value in removed]
-        notes.append(
-            Setting(f"The table is without the deaths from {listing(asked['remove'])}; gain is the rise in ex.")
-        )
+        asked["remove"] = names = [level_text(value) for value in removed]
+        notes.append(Setting(f"The table is without the deaths from {listing(names)}; gain is the rise in ex."))
     if options.exposure:
         exposure = find_dimension(
             options.exposure, without(metadata, ["age", *["period"] * bool(births)]), "--exposure"
@@ -76,7 +74,7 @@ def expectancy(cells: Table, options: ExpectancyOptions) -> Table:
     columns = {"events": count_column(events, None if np.isnan(events).all() else cells.arrow["events"].type)}
     columns |= {name: each[:, bands].ravel() for name, each in values.items()}
     rows, lower, upper = mortality.rows_at(bands)
-    described = metadata.then("expectancy", *notes, **used, **asked, **at_option(edges, bands, options))
+    described = metadata.then("expectancy", *notes, **used, **asked, level=level, **at_option(edges, bands, options))
     return laid_out(banded(mortality.groups, rows, "age", lower, upper, columns), described, {"age": as_edges(edges)})
 
 

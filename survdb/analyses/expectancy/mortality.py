@@ -11,8 +11,8 @@ import pyarrow as pa
 
 from survdb.analyses.expectancy.options import LifeTableOptions
 from survdb.common.arrays import Floats, count_column, picked
-from survdb.common.metadata import Table
-from survdb.errors import SurvdbError, one_of, warning
+from survdb.common.metadata import Setting, Table, TableMetadata
+from survdb.errors import SurvdbError, listing, one_of, warning
 from survdb.estimators.expectancy import SHAPES, LifeTable, life_table, years_before_death
 from survdb.estimators.lexis import diagonal_rates, diagonal_weights
 from survdb.estimators.poisson import divide
@@ -93,7 +93,7 @@ class Mortality:
     def places(self, found: Mask) -> str:
         """The first band of each group in which something is `found`, for a note."""
         firsts = ((group, int(row.argmax())) for group, row in enumerate(found) if row.any())
-        return some_places([place(self.groups, group, f"age {band_text(self.edges, band)}") for group, band in firsts])
+        return some_places([place(self.groups, group, band_text("age", self.edges, band)) for group, band in firsts])
 
     def shortfalls(self) -> Iterator[str]:
         """Why some life expectancies are empty or doubtful."""
@@ -153,6 +153,13 @@ def read_mortality(
         return found
     unknown = np.full(found.rates.shape, np.nan)
     return replace(found, deaths=unknown, events=unknown, time=unknown)
+
+
+def staying_note(metadata: TableMetadata) -> list[str]:
+    """A state that is only a stratum gives life tables between which nobody moves."""
+    states = [name for name in metadata.options.get("states", ()) if name in metadata.strata]
+    text = f"Each table is for someone who never moves to another level of {listing(states)}, as by falling ill."
+    return [Setting(text)] if states else []
 
 
 def _yearly_change(future: str | None) -> float | None:

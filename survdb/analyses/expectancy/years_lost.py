@@ -1,6 +1,7 @@
 """Years of life lost: each death counts the years until an age limit, or those that a reference life table expects."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -34,8 +35,8 @@ def years_lost(cells: Table, options: ExpectancyOptions) -> Table:
     ages = _ages_at_death(mortality, metadata.cause, options)
     used: dict[str, object] = {"per": per, "level": options.level, "method": options.method, "a0": options.a0}
     if options.age_limit is None:
-        (lost, notes), bands = _remaining_in_reference(mortality, ages, metadata.cause, options), len(edges) - 1
-        used["reference_rates"] = notes.pop(0)
+        lost, used["reference_rates"], notes = _remaining_in_reference(mortality, ages, metadata.cause, options)
+        bands = len(edges) - 1
     else:
         bands = edge_position(options.age_limit, edges, "--age-limit")
         if not bands:
@@ -78,11 +79,14 @@ def _ages_at_death(mortality: Mortality, cause: str | None, options: ExpectancyO
 
 def _remaining_in_reference(
     mortality: Mortality, ages: Floats, cause: str | None, options: ExpectancyOptions
-) -> tuple[Floats, list[str]]:
-    """The reference's life expectancy at those ages, on a straight line between its own; and its name and a note."""
+) -> tuple[Floats, str, list[str]]:
+    """The reference's life expectancy at those ages, on a straight line between its own; its name; and notes."""
     side = open_side_table(options.reference_rates, "--reference-rates", ["ex", "mx"], unread=["lx"])
     given = None if options.reference_column else match_column("ex", side.columns)
-    reading = options.reference_reading | ({"reference_column": {"rate": given}, "reference_per": 1} if given else {})
+    # Life expectancies are matched to strata and periods just as rates are, so they are read as if they were rates.
+    reading = (
+        replace(options, reference_column={"rate": given}, reference_per=1) if given else options
+    ).reference_reading
     strata = [name for name in mortality.keys.column_names if name != cause and not name.endswith(("_from", "_to"))]
     reference = read_reference_rates(options.reference_rates, strata, **reading, open_from_age=0)
     if "age" not in reference.edges:
@@ -100,4 +104,4 @@ def _remaining_in_reference(
     ex = values if given else life_table(values, values, years_before_death(values, edges, "linear", None), edges).ex
     remaining = np.array([np.interp(own, edges[:-1], each) for own, each in zip(ages, ex, strict=True)])
     note = Setting(f"Each death loses the life expectancy at its age in {side.name}.")
-    return remaining, [side.name, note, *([] if given else reference.notes)]
+    return remaining, side.name, [note, *([] if given else reference.notes)]

@@ -52,7 +52,7 @@ def life_table_of_cells(cells: Table, options: LifetableOptions) -> Table:
     if options.method == "actuarial":
         raise SurvdbError(
             "The actuarial method needs the numbers at risk, which a person-time table lacks. "
-            "Use --method rate, or name their column with --at-risk."
+            f"Name their column with --at-risk, or else give instead:{advice('--method', 'rate')}"
         )
     schedule = schedule_of(table, metadata, choose_scale(metadata, options.time_scale, "followup"))
     return life_table(schedule, {}, metadata, checked(options, "rate"))
@@ -135,7 +135,7 @@ def _shortfalls(
 ) -> Iterator[str]:
     def places(where: Mask) -> str:
         rows = [(group, row.argmax()) for group, row in enumerate(where & shown) if row.any()]
-        bands = [(group, f"{schedule.scale} {band_text(schedule.edges, band)}") for group, band in rows]
+        bands = [(group, band_text(schedule.scale, schedule.edges, band)) for group, band in rows]
         return some_places([place(schedule.groups, *each) for each in bands])
 
     is_open = np.isinf(schedule.edges[1:])
@@ -157,7 +157,9 @@ def _tests(
     by_rate = options.method == "rate"
     used = widths[denominators.any(axis=0)]
     if not by_rate and len(used) and np.ptp(used) > SAME_EDGE:
-        raise SurvdbError("Bands of different widths have no common probability. Test one rate with --method rate.")
+        raise SurvdbError(
+            f"Bands of different widths have no common probability. Test one rate:{advice('--method', 'rate')}"
+        )
     found: list[tuple[float, ChiSquare]] = [
         common_value(*each, binomial=not by_rate) for each in zip(schedule.events, denominators, strict=True)
     ]

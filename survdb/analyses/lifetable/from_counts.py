@@ -143,7 +143,7 @@ def _check_chain(people: Mapping[str, Floats], present: Mask, groups: Groups, ed
     wrong = surplus < -1e-6 if "entered" in people else np.abs(surplus) > 1e-6
     continues = np.logical_or.accumulate(present[:, ::-1], axis=1)[:, ::-1][:, 1:]
     places = [
-        place(groups, group, f"band {band_text(edges, band)} leaves {left[group, band]:,.10g}")
+        place(groups, group, f"{band_text('band', edges, band)} leaves {left[group, band]:,.10g}")
         + f" but the next starts with {at_risk[group, band + 1]:,.10g}"
         for group, band in np.argwhere(wrong & present[:, :-1] & continues)
     ]

@@ -1,13 +1,12 @@
 """Joins a cohort to reference rates, and gives the weighted risk sets of each stratum and age band."""
 
-import datetime
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
 
-from survdb.common.arrays import Floats, float_column, picked, with_columns
+from survdb.common.arrays import Floats, with_columns
 from survdb.common.metadata import Edge, TableMetadata
 from survdb.database.templates import step
 from survdb.engine.person_time.breaks import BreaksSpec
@@ -17,7 +16,7 @@ from survdb.engine.risk_sets.tally import each_group, nobody_left
 from survdb.engine.spells.build import account, build_spells
 from survdb.engine.spells.study import Study
 from survdb.errors import warning
-from survdb.tables.blocks import no_events_note, study_options
+from survdb.tables.blocks import band_columns, no_events_note, study_options
 from survdb.tables.grouping import group_rows, take
 from survdb.tables.references.reference_rates import SCALES, ReferenceRates
 
@@ -107,10 +106,7 @@ def in_bands(keys: pa.Table, scale: str, edges: Sequence[Edge]) -> pa.Table:
     """A row for each row of `keys` and each band."""
     check_size(len(keys) * len(edges))
     row, band = np.divmod(np.arange(len(keys) * (len(edges) - 1)), len(edges) - 1)
-    dated = isinstance(edges[0], datetime.date)
-    values = pa.array(edges, pa.date32()) if dated else float_column(np.array(edges, dtype=np.float64))
-    sides = {f"{scale}_from": picked(values, band), f"{scale}_to": picked(values, band + 1)}
-    return with_columns(take(keys, row, keys.column_names), sides)
+    return with_columns(take(keys, row, keys.column_names), band_columns(scale, edges, band))
 
 
 def _cells(reference: ReferenceRates, strata: pa.Table, cells: Sequence[Sequence[int]]) -> pa.Table:

@@ -76,7 +76,8 @@ def _pictures(view: "TableView", options: PrevalenceOptions) -> "Kinds":
     label = f"Prevalence{f' of {options.of}' * bool(options.of)}{unit}{weighted}"
     quantity = Quantity("std_prevalence" if options.standard else "prevalence", label)
     kinds = {
-        scale: partial(draw_trend, view, quantity=quantity, scale=scale) for scale in reversed(view.metadata.edges)
+        scale: partial(draw_trend, view, quantity=quantity, scale=scale)
+        for scale in reversed(list(view.metadata.edges))
     }
     if options.on and len(options.on) > 1:
         kinds["date"] = partial(draw_days, view, quantity=quantity)

@@ -3,13 +3,13 @@
 import datetime
 import itertools
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
-import pyarrow as pa
 
 from survdb.analyses.options import check_per
 from survdb.analyses.prevalence.options import PrevalenceOptions
+from survdb.analyses.prevalence.population import Population, read_population, time_text
 from survdb.common.arrays import Floats, count_column, float_column, floats, picked, with_columns
 from survdb.common.metadata import Edge, Setting, Table, TableMetadata
 from survdb.common.names import find_columns
@@ -17,12 +17,13 @@ from survdb.engine.linked.definitions import Span, span_of
 from survdb.engine.linked.follow_up import registers_of
 from survdb.engine.linked.prevalence import Census, Condition, HeadCounts, ticks_of
 from survdb.engine.person_time.breaks import Break, parse_breaks
+from survdb.engine.spells.clock import Clock
 from survdb.engine.spells.study import Study
 from survdb.errors import SurvdbError, counted, listing, warning
 from survdb.estimators.poisson import divide, normal_quantile
 from survdb.estimators.proportions import standardised_proportion, wilson_limits
 from survdb.tables.bands import Band
-from survdb.tables.blocks import study_options
+from survdb.tables.blocks import band_columns, edge_column, study_options
 from survdb.tables.disclosure import Hiding, are_small
 from survdb.tables.grouping import group_rows, take
 from survdb.tables.references.standards import Standard, open_standard
@@ -32,92 +33,114 @@ EVER = "ever"
 _MANY_LOST = 0.05
 
 
+@dataclass(frozen=True)
+class _Times:
+    """The days that were asked for, or the periods."""
+
+    edges: list[float | datetime.date]  # each day, or the edges of the periods
+    ticks: list[int]  # the same on the study's clock
+    are_days: bool
+
+    @property
+    def bands(self) -> list[Band]:
+        """A day is a band with no end."""
+        if self.are_days:
+            return [Band(edge, None) for edge in self.edges]
+        return list(itertools.starmap(Band, itertools.pairwise(self.edges)))
+
+    @property
+    def starts(self) -> list[int]:
+        return self.ticks if self.are_days else self.ticks[:-1]
+
+    @property
+    def ends(self) -> list[int]:
+        return [tick + 1 for tick in self.ticks] if self.are_days else self.ticks[1:]
+
+
 def prevalence(study: Study, options: PrevalenceOptions) -> Table:
-    per, level = check_per(options.per), options.level
+    per, level, has_file = check_per(options.per), options.level, options.population_file is not None
     normal_quantile(level)
+    if not has_file and (options.population or options.population_define or options.population_where):
+        raise SurvdbError("These options describe a population: name its file with --population-file.")
     name, condition = _condition(study, options)
     windows = _windows(options.within, condition)
     standard, ages = _ages(options)
     by = find_columns(options.by, study.columns, "--by")
-    age_breaks = parse_breaks(ages, "--age") if ages else None  # type: ignore[arg-type]
     census = Census(study, condition, by=by, has_ages=bool(ages))
-    moments = _moments(options, census.clock.dated)
-    ticks = [ticks_of(each, census.clock) for each in moments]
-    are_days = options.period is None
-    starts, ends = (ticks, [tick + 1 for tick in ticks]) if are_days else (ticks[:-1], ticks[1:])
-    has_file = options.population_file is not None
-    counts = census.count(starts, ends, age_breaks.points if age_breaks else (), windows, with_lost=has_file)
-    edges = [each.as_date() if are_days and census.clock.dated else each.date or float(each.years) for each in moments]
-    times = (
-        [Band(edge, None) for edge in edges] if are_days else list(itertools.starmap(Band, itertools.pairwise(edges)))
-    )
-    notes = [*census.spells.notes, *_unseen_notes(counts, times)]
-
-    bands = slice(age_breaks.bands if age_breaks else 1)
-    strata, people, cases = counts.strata, counts.population[..., bands], counts.cases[..., bands]
-    shown = {"cases": cases}
-    if counts.lost is not None:
-        from survdb.analyses.prevalence.population import read_population
-
-        population = read_population(study, options, strata, times, ages)
-        strata, people = population.strata, population.people
-        # Where no patient is followed, nothing is known of the cases. A stratum without patients has none.
-        seen = np.where(counts.followed > 0, 1, np.nan)[:, None]
-        cases, lost = (
-            np.insert(each, each.shape[1], 0, axis=1)[:, population.patients] * seen
-            for each in (cases, counts.lost[..., bands])
-        )
-        shown = {"cases": cases, "lost": lost}
-        notes += [*population.notes, *_lost_notes(cases, lost, times)]
-        if (cases > people).any():
-            raise SurvdbError(
-                "Some cell has more patients than the population file has people. Check its strata and unit."
-            )
-    elif options.population or options.population_define or options.population_where:
-        raise SurvdbError("These options describe a population: name its file with --population-file.")
-    shown = {"cases": cases, "population": np.broadcast_to(people, cases.shape)} | shown
-    if standard:
-        pooled = standardised_proportion(cases, shown["population"], standard.shares)
-        shown = {key: each.sum(axis=-1, keepdims=True) for key, each in shown.items()}
-    proportion = divide(shown["cases"], shown["population"])
-    estimates = _with_limits("prevalence", proportion, shown["population"], level)
-    if standard:
-        estimates |= _with_limits("std_prevalence", *(each[..., None] for each in pooled), level)
-
-    # The arrays are by window, stratum, time and age, and the rows by stratum, time, window and age.
-    window, stratum, time, band = np.indices(proportion.shape).transpose(0, 2, 3, 1, 4).reshape(4, -1)
-    keys = _edges("period", edges, time) if not are_days else {"date": picked(_edge_column(edges), time)}
-    if options.within is not None:
-        keys["within"] = float_column([float(each.point.years) if each else np.nan for each in windows]).take(window)
-    keys |= _edges("age", ages, band) if ages and not standard else {}
-    columns = {key: count_column(each[window, stratum, time, band]) for key, each in shown.items()}
-    columns |= {key: each[window, stratum, time, band] * per for key, each in estimates.items()}
-
+    times = _times(options, census.clock)
+    counts = census.count(times.starts, times.ends, ages, windows, with_lost=has_file)
+    notes = [*census.spells.notes, *_unseen_notes(counts, times.bands)]
+    if has_file:
+        counts = _over_population(counts, read_population(study, options, counts.strata, times.bands, ages), notes)
+        notes += _lost_notes(counts, times.bands)
+    if not np.nansum(counts.cases):
+        notes.append(warning(f"Nobody is a case{f' of {name}' * bool(name)} at these times."))
+    tallies, estimates = _estimate(counts, standard, level, notes)
     unit = "" if per == 1 else f" per {per:,.10g} people"
     notes.append(Setting(f"Prevalence is the share of cases{unit}, with {level * 100:g}% Wilson limits."))
-    if ((shown["population"] == 0) & (counts.followed > 0)[:, None]).any():
-        notes.append("It is empty where a stratum or band has nobody.")
-    if standard and np.isnan(estimates["std_prevalence"][np.isfinite(proportion)]).any():
-        notes.append("std_prevalence is empty where an age band has nobody. Pool bands with --age.")
-    if not np.nansum(cases):
-        notes.append(warning(f"Nobody is a case{f' of {name}' * bool(name)} at these times."))
+
+    # The arrays are by window, stratum, time and age, and the rows by stratum, time, window and age.
+    places = np.indices(tallies["cases"].shape).transpose(0, 2, 3, 1, 4).reshape(4, -1)
+    window, stratum, time, band = places
+    scales: dict[str, tuple[Edge, ...]] = {} if times.are_days else {"period": tuple(times.edges)}
+    keys = (
+        {"date": picked(edge_column(times.edges), time)}
+        if times.are_days
+        else band_columns("period", times.edges, time)
+    )
+    if options.within is not None:
+        keys["within"] = picked(float_column([float(each.point.years) if each else np.nan for each in windows]), window)
+    if ages and not standard:
+        scales["age"], keys = tuple(ages), keys | band_columns("age", ages, band)
+    columns = {key: count_column(each[*places]) for key, each in tallies.items()}
+    columns |= {key: each[*places] * per for key, each in estimates.items()}
     used = {
         "of": name,
         "is_current": bool(condition.current_state),
-        "on": edges if are_days else None,
+        "on": times.edges if times.are_days else None,
         "within": None if options.within is None else [each.text if each else EVER for each in windows],
         "per": per,
         "level": level,
         **({"standard": standard.name, "standard_ages": list(standard.edges)} if standard else {}),
         **({"population_file": _file_name(options.population_file)} if has_file else {}),
     }
-    scales = {
-        **({} if are_days else {"period": tuple(edges)}),
-        **({"age": tuple(ages)} if ages and not standard else {}),
-    }
-    metadata = TableMetadata("prevalence", tuple(by), scales, None, study_options(census.spells) | used, tuple(notes))
-    table = with_columns(take(strata, stratum, by), keys | columns)
-    return Table(table, replace(metadata, accounting=counts.accounting))
+    chosen = study_options(census.spells) | used
+    metadata = TableMetadata("prevalence", tuple(by), scales, None, chosen, tuple(notes), counts.accounting)
+    return Table(with_columns(take(counts.strata, stratum, by), keys | columns), metadata)
+
+
+def _over_population(patients: HeadCounts, population: Population, notes: list[str]) -> HeadCounts:
+    """A stratum without patients has no cases. But at a time when no patient is followed, they are not known."""
+    assert patients.lost is not None
+    seen = np.where(patients.followed > 0, 1, np.nan)[:, None]
+    cases, lost = (
+        np.insert(each, each.shape[1], 0, axis=1)[:, population.patients] * seen
+        for each in (patients.cases, patients.lost)
+    )
+    if (cases > population.people).any():
+        raise SurvdbError("Some cell has more patients than the population file has people. Check its strata and unit.")
+    notes += population.notes
+    return replace(patients, strata=population.strata, population=population.people, cases=cases, lost=lost)
+
+
+def _estimate(
+    counts: HeadCounts, standard: Standard | None, level: float, notes: list[str]
+) -> tuple[dict[str, Floats], dict[str, Floats]]:
+    """The columns of counts and those of proportions. With a standard, all the ages become one band."""
+    people = np.broadcast_to(counts.population, counts.cases.shape)
+    tallies = {"cases": counts.cases, "population": people} | ({} if counts.lost is None else {"lost": counts.lost})
+    if standard:
+        tallies = {key: each.sum(axis=-1, keepdims=True) for key, each in tallies.items()}
+    crude = divide(tallies["cases"], tallies["population"])
+    estimates = _with_limits("prevalence", crude, tallies["population"], level)
+    if ((tallies["population"] == 0) & (counts.followed > 0)[:, None]).any():
+        notes.append("The prevalence is empty where a stratum or band has nobody.")
+    if standard:
+        mean, size = standardised_proportion(counts.cases, people, standard.shares)
+        estimates |= _with_limits("std_prevalence", mean[..., None], size[..., None], level)
+        if np.isnan(mean[np.isfinite(crude[..., 0])]).any():
+            notes.append("std_prevalence is empty where an age band has nobody. Pool bands with --age.")
+    return tallies, estimates
 
 
 def _condition(study: Study, options: PrevalenceOptions) -> tuple[str | None, Condition]:
@@ -164,8 +187,13 @@ def _ages(options: PrevalenceOptions) -> tuple[Standard | None, Sequence[Edge] |
     return standard, standard.edges
 
 
+def _times(options: PrevalenceOptions, clock: Clock) -> _Times:
+    moments, are_days = _moments(options, clock.dated), options.period is None
+    edges = [each.as_date() if are_days and clock.dated else each.date or float(each.years) for each in moments]
+    return _Times(edges, [ticks_of(each, clock) for each in moments], are_days)
+
+
 def _moments(options: PrevalenceOptions, dated: bool) -> Sequence[Break]:
-    """The days, or the edges of the periods."""
     if (options.on is None) == (options.period is None):
         raise SurvdbError(
             "Give the days with --on, as in --on 2020-12-31, or else periods with --period, and not both."
@@ -188,40 +216,28 @@ def _with_limits(name: str, proportion: Floats, size: Floats, level: float) -> d
     return {name: proportion, f"{name}_lower": lower, f"{name}_upper": upper}
 
 
-def _edge_column(edges: Sequence[Edge]) -> pa.Array:
-    dated = isinstance(edges[0], datetime.date)
-    return pa.array(edges, pa.date32()) if dated else float_column(np.array(edges, dtype=np.float64))
-
-
-def _edges(scale: str, edges: Sequence[Edge], bands: np.typing.NDArray[np.intp]) -> dict[str, pa.Array]:
-    return {f"{scale}_{side}": picked(_edge_column(edges), bands + k) for k, side in enumerate(("from", "to"))}
-
-
 def _file_name(source: object) -> str:
     return str(source) if isinstance(source, str) or hasattr(source, "__fspath__") else "a table"
 
 
-def _time_text(time: Band) -> str:
-    return str(time).removesuffix("+")
-
-
 def _unseen_notes(counts: HeadCounts, times: Sequence[Band]) -> list[str]:
-    unseen = listing((_time_text(time) for time, people in zip(times, counts.followed, strict=True) if not people), 5)
+    unseen = listing((time_text(time) for time, people in zip(times, counts.followed, strict=True) if not people), 5)
     if not counts.followed.any():
         raise SurvdbError(f"Nobody is followed at {unseen}. Choose days between the entries and the exits.")
     return [Setting(f"Nobody is followed at {unseen}, so the prevalence then is empty.")] * bool(unseen)
 
 
-def _lost_notes(cases: Floats, lost: Floats, times: Sequence[Band]) -> list[str]:
+def _lost_notes(counts: HeadCounts, times: Sequence[Band]) -> list[str]:
     """Of the longest window, at the time with the largest share of its patients lost."""
-    gone, known = (np.nansum(each[-1], axis=(0, 2)) for each in (lost, cases))
+    assert counts.lost is not None
+    gone, known = (np.nansum(each[-1], axis=(0, 2)) for each in (counts.lost, counts.cases))
     shares = np.nan_to_num(divide(gone, gone + known))
     worst = int(shares.argmax())
     if not gone.any():
         return ["No patient was lost to follow-up."]
     text = (
         f"Lost to follow-up, and so not counted as cases: {counted(int(gone[worst]), 'patient')} "
-        f"({shares[worst]:.1%}) by {_time_text(times[worst])}."
+        f"({shares[worst]:.1%}) by {time_text(times[worst])}."
     )
     return [warning(f"{text} Some are alive, so the prevalence is too low.") if shares[worst] > _MANY_LOST else text]
 

@@ -1,6 +1,5 @@
 """The denominators of a register that has only its patients, from a file of the population."""
 
-import datetime
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,6 +9,7 @@ import pyarrow as pa
 
 from survdb.analyses.prevalence.options import PrevalenceOptions
 from survdb.common.arrays import Floats, floats, picked, with_columns
+from survdb.common.levels import band_label
 from survdb.common.metadata import Edge
 from survdb.common.names import as_pairs, match_column
 from survdb.engine.opening import beside_the_input, open_extract
@@ -23,8 +23,6 @@ from survdb.tables.counts.source import CountSource
 from survdb.tables.counts.summing import tabulate_counts
 from survdb.tables.exposure import level_text
 from survdb.tables.grouping import Positions, group_rows, take
-
-Moment = float | datetime.date
 
 
 @dataclass(frozen=True)
@@ -52,7 +50,8 @@ def read_population(
         people = people / np.array([band.years for band in periods.known], dtype=np.float64)[periods.index]
         shares = np.array([_weights(each, periods.known) for each in times]).T[periods.index]
     people_then = np.zeros((len(groups), len(times), len(ages) - 1 if ages else 1))
-    np.add.at(people_then, (groups.index, slice(None), age_bands), np.where(shares > 0, shares * people[:, None], 0))
+    places = (groups.index[:, None], np.arange(len(times)), age_bands[:, None])
+    np.add.at(people_then, places, np.where(shares > 0, shares * people[:, None], 0))
     # Whole numbers of people stay whole, although they were multiplied by a period's length and divided again.
     people_then = people_then.round(6)
 
@@ -93,6 +92,10 @@ def _open(study: Study, options: PrevalenceOptions, strata: Sequence[str]) -> Co
     return replace(source, time=people, is_population=find_band_columns(source.columns, "period") is not None)
 
 
+def time_text(time: Band) -> str:
+    return level_text(time.lower) if time.upper is None else band_label("period", time.lower, time.upper)
+
+
 def _keys(strata: pa.Table) -> list[tuple[str, ...]]:
     """As text, so that the number 1 in one file meets the text "1" in the other."""
     columns = [map(level_text, column.to_pylist()) for column in strata.columns]
@@ -107,7 +110,7 @@ def _weights(time: Band, periods: Sequence[Band]) -> Floats:
     shares = np.maximum(np.minimum(stop, edges[:, 1]) - np.maximum(start, edges[:, 0]), 0) / (stop - start)
     if shares.sum() < 1 - 1e-9:
         raise SurvdbError(
-            f"The population file covers {periods[0].lower} to {periods[-1].upper}, with no people for "
-            f"{time.lower if time.upper is None else time}. Add that year to it, or choose other days."
+            f"The population file covers {band_label('period', periods[0].lower, periods[-1].upper)}, with no people "
+            f"for {time_text(time)}. Add that year to it, or choose other days."
         )
     return np.asarray(shares)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 from survdb.analyses.record import Analysis, Columns, Headline, probability_headline
@@ -40,7 +41,7 @@ def _with_competing_deaths(source: "Source", options: RiskOptions) -> Table | No
     if not options.lifetime or options.cause or source.is_counts or not (cause := competing_cause(source.study)):
         return None
     survival_notes(source.study, [], competes=True)  # which refuses recurrent outcomes
-    return tabulate_records(source.study, options, lambda *cells, **how: tabulate(*cells, **how | {"cause": cause}))
+    return tabulate_records(source.study, options, lambda *cells, **how: partial(tabulate, *cells, **how)(cause=cause))
 
 
 def _methods(metadata: TableMetadata, options: RiskOptions) -> Iterator[str]:

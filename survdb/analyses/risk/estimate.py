@@ -155,7 +155,7 @@ def _cumulate(schedule: Schedule, years: Floats, smooth: int | None, notes: list
         defined = np.isfinite(each.hazard)
         for places, spans in ((gaps, ~defined), (bridged, defined)):
             if len(bands := np.flatnonzero(empty[spans].any(axis=0))):
-                places.append(place(schedule.groups, group, f"{schedule.scale} {band_text(schedule.edges, bands[0])}"))
+                places.append(place(schedule.groups, group, band_text(schedule.scale, schedule.edges, bands[0])))
     if len(failures) == len(found):
         raise SurvdbError(f"The rates cannot be smoothed ({some_places(failures)}). Use a lower --smooth, or none.")
     if smooth:

@@ -24,6 +24,13 @@ DEATH = "death"
 _MOST_LEVELS = 50
 
 Level = str | None
+Move = tuple[Level, Level]
+
+# These have rows even if nobody makes them.
+_USUAL_MOVES: dict[str, list[Move]] = {
+    "ever": [("false", "true")],
+    "current": [("never", "current"), ("current", "past"), ("past", "current")],
+}
 
 
 def are_saved_transitions(source: Source) -> bool:
@@ -38,7 +45,7 @@ def transition_cells(source: Source, options: Cells, state: str | None, *, keep:
         cells = source.table(options, keep=keep, cause=TO_STATE, **changes)
         if FROM_STATE not in cells.metadata.strata:
             cells = source.table(options, keep=source.own_scales, cause=TO_STATE, by=[FROM_STATE])
-        return _with_possible_moves(not_empty(cells), None, [])
+        return _with_possible_moves(not_empty(cells), None)
     if source.is_counts:
         raise SurvdbError(
             f"Transitions need individual records, or counts with the columns {FROM_STATE} and {TO_STATE}."
@@ -61,8 +68,8 @@ def transition_cells(source: Source, options: Cells, state: str | None, *, keep:
         closed=options.closed,
         year=options.year,
     )
-    table, metadata = _with_possible_moves(not_empty(cells), chosen, [] if options.cause else [own_event])
-    return Table(table, metadata.then(metadata.command, state=chosen.name, own_event=own_event))
+    table, metadata = _with_possible_moves(not_empty(cells), chosen, own_event)
+    return Table(table, metadata.then(metadata.command, state=chosen.name))
 
 
 def find_state(study: Study, name: str | None) -> State:
@@ -86,8 +93,24 @@ def levels_in(column: pa.ChunkedArray) -> list[Level]:
     return list(column.cast(pa.string()).to_pylist())
 
 
-def _with_possible_moves(cells: Table, state: State | None, endings: list[str]) -> Table:
-    """Each cell gets a row for every move that was seen anywhere, or that its state's kind allows.
+def _levels_and_endings(
+    state: State | None, own_event: str, held: list[Level], seen: set[Move]
+) -> tuple[list[Level], list[Level]]:
+    """The levels in their order, and what ends follow-up. In counts, that is whatever has no person-time."""
+    targets = {target for _, target in seen}
+    if state is None:
+        return held, sorted(targets - set(held), key=str)
+    endings: list[Level] = sorted(each for each in targets if each and each.partition(": ")[0] == own_event) or [
+        own_event
+    ]
+    usual = [level for move in _USUAL_MOVES.get(state.kind, ()) for level in move]
+    in_use = {*usual, *held, *targets} - set(endings)
+    ordered = dict.fromkeys([*(state.levels or usual), *held, *sorted(targets, key=str)])
+    return [level for level in ordered if level in in_use], endings
+
+
+def _with_possible_moves(cells: Table, state: State | None, own_event: str = DEATH) -> Table:
+    """Each cell gets a row for every move that was seen anywhere, or that its state's kind provides for.
 
     With a `state`, the cell's time is in parts, by where it led. Without one, each row has all of it already.
     """
@@ -98,20 +121,11 @@ def _with_possible_moves(cells: Table, state: State | None, endings: list[str]) 
     held = levels_in(group_rows(table, [FROM_STATE]).keyed({})[FROM_STATE])
     if len(held) > _MOST_LEVELS:
         raise SurvdbError(f"The state has {len(held):,} levels, and {_MOST_LEVELS} is the most. Give it fewer.")
-    usual: list[tuple[Level, Level]] = {
-        "ever": [("false", "true")],
-        "current": [("never", "current"), ("current", "past"), ("past", "current")],
-    }.get(state.kind if state else "", [])  # type: ignore[assignment]
-    known = (state and state.levels) or [level for pair in usual for level in pair]
-    levels = list(dict.fromkeys([*(level for level in known if level in held or usual), *held]))
-    later = [level for level in known if any(level == target for _, target in seen)]
-    levels += [level for level in later if level not in levels]
-    endings = sorted({*endings, *(target for _, target in seen if target not in levels)}, key=str)  # type: ignore[arg-type]
-    places = [*levels, *endings]
-    moves = {
-        source: [target for target in places if (source, target) in {*seen, *usual} or target in endings]
-        for source in held
-    }
+    if state and own_event in held:
+        raise SurvdbError(f"A level of {state.name} is called {own_event!r}, as the people's own event is. Recode it.")
+    levels, endings = _levels_and_endings(state, own_event, held, seen)
+    places, possible = [*levels, *endings], {*seen, *_USUAL_MOVES.get(state.kind if state else "", ())}
+    moves = {source: [each for each in places if (source, each) in possible or each in endings] for source in held}
 
     others = [name for name in metadata.strata if name not in (FROM_STATE, TO_STATE)]
     bands = edge_columns(*metadata.edges)

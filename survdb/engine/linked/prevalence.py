@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from survdb.common.arrays import Floats, floats
-from survdb.common.metadata import Accounting
+from survdb.common.metadata import Accounting, Edge
 from survdb.common.names import find_column, match_column
 from survdb.database.templates import literal, step
 from survdb.engine.linked.definitions import Span
@@ -17,7 +17,7 @@ from survdb.engine.linked.follow_up import FollowUp, registers_of
 from survdb.engine.linked.records import clock_values
 from survdb.engine.person_time import dates
 from survdb.engine.person_time.break_lookup import BreakLookup
-from survdb.engine.person_time.breaks import Break
+from survdb.engine.person_time.breaks import Break, parse_breaks
 from survdb.engine.person_time.scales import check_size
 from survdb.engine.risk_sets.tally import each_group, number_strata
 from survdb.engine.spells.build import account, count_rows
@@ -95,16 +95,17 @@ class Census:
         self,
         starts: Sequence[int],
         ends: Sequence[int],
-        ages: Sequence[Break],
+        age_edges: Sequence[Edge] | None,
         windows: Sequence[Span | None],
         *,
         with_lost: bool,
     ) -> HeadCounts:
         """Each day or period runs from its start up to its end, in ticks. Ages are those at its start.
 
-        `ages` are breaks, and the last band is from the last of them on. A window of None has no end.
+        A window of None has no end.
         """
         db = self.spells.db
+        ages = parse_breaks(age_edges, "--age").points if age_edges else ()  # type: ignore[arg-type]
         check_size(len(starts) * len(ages))
         by_age = [_latest_births(starts, ends, age, self.clock) for age in ages]
         latest_births = np.array(by_age, dtype=np.int64).reshape(len(ages), len(starts)).T
@@ -129,6 +130,8 @@ class Census:
             born_by = np.cumsum(present, axis=2)
             at_least = born_by[..., np.searchsorted(classes, births)] if len(ages) else born_by[..., -1:]
             counts[:, :, day], followed[day] = -np.diff(at_least, axis=2, append=0), born_by[0, :, -1].sum()
+        # Unless the last band is open, those past its end are left out.
+        counts = counts[..., : len(age_edges) - 1 if age_edges else 1]
         cases, lost = counts[1 : 1 + len(windows)], counts[1 + len(windows) :]
         accounting = account(self.spells, count_rows(self.spells))
         return HeadCounts(strata, counts[0], cases, lost if with_lost else None, followed, accounting)

@@ -86,8 +86,8 @@ def number_strata(spells: Spells, table: str) -> "pa.Table":
     strata = _number(spells.db, "strata", table, names)
     if len(strata) > MOST_CURVES:
         raise SurvdbError(
-            f"{', '.join(spells.strata)} makes {len(strata):,} strata, and at most {MOST_CURVES:,} can each have a "
-            "curve. Name fewer or coarser columns. A person's id is no stratum: it belongs with --id."
+            f"{', '.join(spells.strata)} makes {len(strata):,} strata, and at most {MOST_CURVES:,} can each have "
+            "estimates of this kind. Name fewer or coarser columns. A person's id is no stratum: it belongs with --id."
         )
     return strata
 
