@@ -53,7 +53,7 @@ _MULTISTATE = Columns(
         "years_lost": "ex at the reference level less ex at this one, when those at the reference may still move on",
         "years_lost_immune": "The same, if those at the reference level could never leave it alive",
     },
-    main=("years_lost", "lifetime_risk", "ex", "years_in_state", "years_lost_immune"),
+    main=("ex", "years_lost", "lifetime_risk", "years_in_state", "years_lost_immune"),
 )
 
 

@@ -100,9 +100,8 @@ def _levels_and_endings(
     targets = {target for _, target in seen}
     if state is None:
         return held, sorted(targets - set(held), key=str)
-    endings: list[Level] = sorted(each for each in targets if each and each.partition(": ")[0] == own_event) or [
-        own_event
-    ]
+    deaths = sorted(each for each in targets if each and each.partition(": ")[0] == own_event)
+    endings: list[Level] = [*(deaths or [own_event])]
     usual = [level for move in _USUAL_MOVES.get(state.kind, ()) for level in move]
     in_use = {*usual, *held, *targets} - set(endings)
     ordered = dict.fromkeys([*(state.levels or usual), *held, *sorted(targets, key=str)])
