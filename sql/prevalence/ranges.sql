@@ -22,14 +22,14 @@ WITH people AS (
         {?lost} CASE WHEN is_case AND event = 0 THEN greatest(exit, first) END AS lost_{windows.name}_from,
         {?lost} CASE WHEN is_case AND event = 0 THEN least(back, {windows.end}) END AS lost_{windows.name}_to,
         entry AS population_from, exit AS population_to,
-        person, birth, entry
+        person, birth, entry, first
     FROM people
 ), ticks AS (
     SELECT
         {strata.name},
         CASE WHEN {measures.name}_from < {measures.name}_to THEN {measures.name}_from - {zero} END AS {measures.name}_from,
         {measures.name}_to - {zero} AS {measures.name}_to,
-        person, birth - {zero} AS birth, entry
+        person, birth - {zero} AS birth, entry, first - {zero} AS first
     FROM stretches
 ), ranges AS (
     -- Dates are looked up in the table `places`, which is far quicker than comparing each with all the days.
@@ -37,7 +37,7 @@ WITH people AS (
         {strata.name},
         CASE WHEN ticks.{measures.name}_from IS NOT NULL THEN {measures.first} END AS {measures.name}_from,
         CASE WHEN ticks.{measures.name}_from IS NOT NULL THEN {measures.stop} END AS {measures.name}_to,
-        person, {birth_class} AS birth_class, entry
+        person, {birth_class} AS birth_class, entry, first
     FROM ticks
     JOIN places AS at_{dates.name} ON at_{dates.name}.tick = least(greatest(ticks.{dates.name}, {earliest}), {latest})
 ), once AS (
@@ -47,13 +47,13 @@ WITH people AS (
         {?overlap} greatest({measures.name}_from, max({measures.name}_to) OVER earlier) AS {measures.name}_from,
         {!overlap} {measures.name}_from,
         {measures.name}_to,
-        birth_class
+        birth_class, first
     FROM ranges
     {?overlap} WINDOW earlier AS (PARTITION BY
     {?overlap}     {strata.name},
     {?overlap}     person ORDER BY entry, population_to ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING
     {?overlap} )
 )
-SELECT *, count(*) AS spells
+SELECT * EXCLUDE (first), count(*) AS spells, count(first) AS with_record, min(first) AS earliest_record
 FROM once
 GROUP BY ALL

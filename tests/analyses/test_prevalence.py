@@ -138,6 +138,13 @@ def test_a_small_step_between_windows_is_hidden_too(cli, text_file):
     assert (run.numbers("within"), run.numbers("cases"), run.numbers("population")) == ([1, 10], [5, None], [23, 23])
 
 
+def test_a_window_that_is_longer_than_the_register_gets_a_warning(cli, text_file):
+    people = text_file(PEOPLE[0], *(f"1950,2000,2020,0,{2000 + k / 10}" for k in range(100)))
+    run = cli("prevalence", people, "--of", "onset", "--on", "2003,2005", "--within", 5)
+    assert run.numbers("cases") == [31, 50]
+    assert "Up to 2003, --within 5 reaches back" in run.warnings
+
+
 def test_few_cases_are_flagged(cli, text_file):
     run = cli("prevalence", text_file(*PEOPLE), "--of", "onset", "--on", 2010, "--within", "1,10", "--unreliable", 3)
     assert [row["unreliable"] for row in run.rows] == ["true", "false"]

@@ -70,6 +70,7 @@ def prevalence(study: Study, options: PrevalenceOptions) -> Table:
     times = _times(options, census.clock)
     counts = census.count(times.starts, times.ends, ages, windows, with_lost=has_file)
     notes = [*census.spells.notes, *_unseen_notes(counts, times.bands)]
+    notes += _short_history(counts, times, windows, census.clock)
     if has_file:
         counts = _over_population(counts, read_population(study, options, counts.strata, times.bands, ages), notes)
         notes += _lost_notes(counts, times.bands)
@@ -225,6 +226,22 @@ def _unseen_notes(counts: HeadCounts, times: Sequence[Band]) -> list[str]:
     if not counts.followed.any():
         raise SurvdbError(f"Nobody is followed at {unseen}. Choose days between the entries and the exits.")
     return [Setting(f"Nobody is followed at {unseen}, so the prevalence then is empty.")] * bool(unseen)
+
+
+def _short_history(counts: HeadCounts, times: _Times, windows: Sequence[Span | None], clock: Clock) -> list[str]:
+    """A window that reaches back, by more than a tenth, to before the earliest record misses the cases from then."""
+    longest = next((each for each in reversed(windows) if each), None)
+    if not longest or counts.records_begin is None:
+        return []
+    enough = counts.records_begin + 0.9 * float(longest.point.years * clock.ticks_per_year)
+    early = [time for time, start in zip(times.bands, times.starts, strict=True) if start < enough]
+    if not early:
+        return []
+    text = (
+        f"Up to {time_text(early[-1])}, --within {longest.text} reaches back to before the earliest record. If the "
+        "register began then, earlier cases are missing and the prevalence is too low."
+    )
+    return [Setting(warning(text))]
 
 
 def _lost_notes(counts: HeadCounts, times: Sequence[Band]) -> list[str]:

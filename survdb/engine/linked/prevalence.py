@@ -28,6 +28,8 @@ from survdb.errors import SurvdbError, suggestion
 if TYPE_CHECKING:
     import pyarrow as pa
 
+_MANY_RECORDS = 100
+
 
 @dataclass(frozen=True)
 class HeadCounts:
@@ -38,6 +40,7 @@ class HeadCounts:
     cases: Floats
     lost: Floats | None  # the cases who were censored before then
     followed: Floats  # on each day, at any age
+    records_begin: int | None  # the earliest first record, in ticks, if there are enough of them to show that
     accounting: Accounting
 
 
@@ -119,6 +122,9 @@ class Census:
         strata = number_strata(self.spells, "ranges")
         check_size(len(strata) * len(names) * max(len(classes), len(starts) * max(len(ages), 1)))
         table = db.arrow(step("prevalence/changes", **values))
+        records_begin = db.value(
+            f"SELECT CASE WHEN sum(with_record) >= {_MANY_RECORDS} THEN min(earliest_record) END FROM ranges"
+        )
         db.run("DROP TABLE ranges; DROP TABLE IF EXISTS places")
 
         present = np.zeros((len(names), len(strata), len(classes) + 1))
@@ -134,7 +140,7 @@ class Census:
         counts = counts[..., : len(age_edges) - 1 if age_edges else 1]
         cases, lost = counts[1 : 1 + len(windows)], counts[1 + len(windows) :]
         accounting = account(self.spells, count_rows(self.spells))
-        return HeadCounts(strata, counts[0], cases, lost if with_lost else None, followed, accounting)
+        return HeadCounts(strata, counts[0], cases, lost if with_lost else None, followed, records_begin, accounting)
 
     def _places(
         self, measures: Sequence[str], starts: Sequence[int], ends: Sequence[int], classes: Sequence[int]
