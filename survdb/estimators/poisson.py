@@ -72,7 +72,8 @@ def count_limits(events: ArrayLike, level: float = 0.95, method: str = "exact") 
     z = normal_quantile(level)
     observed = np.asarray(events, dtype=np.float64)
     # A large table holds few different counts.
-    counts, positions = np.unique(observed, return_inverse=True)
+    counts, _ = np.unique(observed, return_counts=True)  # without counts, NumPy imports its masked arrays
+    positions = np.searchsorted(counts, observed)
     positive = np.where(counts > 0, counts, np.nan)
     if method == "exact":
         lower, upper = gamma_quantile(positive, (1 - level) / 2), gamma_quantile(counts + 1, (1 + level) / 2)
@@ -86,7 +87,7 @@ def count_limits(events: ArrayLike, level: float = 0.95, method: str = "exact") 
     else:
         lower, upper = supported_counts(counts, z * z / 2)
     lower = np.where((counts == 0) & np.isfinite(upper), 0.0, np.maximum(lower, 0.0))
-    return lower[positions].reshape(observed.shape), upper[positions].reshape(observed.shape)
+    return np.asarray(lower[positions]), np.asarray(upper[positions])
 
 
 def supported_counts(events: ArrayLike, drop: float) -> tuple[Floats, Floats]:

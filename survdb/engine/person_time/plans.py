@@ -30,8 +30,9 @@ _FEW_ROWS = 2000
 _SAMPLE_SIZE = 30_000
 # Below both of these, the class plan is too quick for a sample to be worth taking.
 _MANY_ROWS, _FEW_SEGMENTS = 1_000_000, 150_000
-# What it costs to order a segment, to expand one, to read a spell again and to cut one, in the same unit of time.
-_ORDER_COST, _EXPAND_COST, _SCAN_COST, _CUT_COST = 8, 6, 2, 1
+# What it costs to order a segment, to expand one, to read a spell again, and to cut a spell or a group of them.
+# These are measured times, in units of about 50 ns.
+_ORDER_COST, _EXPAND_COST, _SCAN_COST, _CUT_COST, _GROUP_CUT_COST = 8, 3, 2, 1, 2
 # With more groups than the processor's cache holds, reducing takes as much longer as another scan would.
 _GROUPS_IN_CACHE = 100_000
 # Grouping by both ends of a spell at once halves the work, but pays only if it makes few more groups.
@@ -229,8 +230,8 @@ def _class_cost(plan: Plan, found: Mapping[str, float]) -> float:
 
 def _sweep_cost(plan: Plan, found: Mapping[str, float]) -> float:
     # Those with one origin still differ in their bands at entry and exit, in a few ways.
-    alike = min(plan.rows, 4 * found["origins"]) if plan.groups_alike else plan.rows
-    return plan.rows * _SCAN_COST + alike * sum(found[axis.band_column] for axis in plan.cut_axes) * _CUT_COST
+    cost_of_cut = min(plan.rows, 4 * found["origins"]) * _GROUP_CUT_COST if plan.groups_alike else plan.rows * _CUT_COST
+    return plan.rows * _SCAN_COST + cost_of_cut * sum(found[axis.band_column] for axis in plan.cut_axes)
 
 
 def _reduce(plan: Plan) -> tuple[int, int]:
@@ -252,11 +253,12 @@ def _cut(plan: Plan) -> None:
     """Add the rays that cut the spells at the breaks of every scale but the swept one."""
     grid, db = plan.grid, plan.grid.spells.db
     is_held = plan.groups_alike or plan.rows <= _MOST_SORTED
-    values = plan.placeholders | {"grouped": plan.groups_alike, "sorted": is_held and not plan.groups_alike}
+    values = plan.placeholders | {"grouped": plan.groups_alike, "sorted": is_held}
     alike = step(
         "person_time/alike",
         **values | {"origins": _named(grid.origins), "axes": plan.axis_placeholders(plan.cut_axes)},
         spells=banded_spells_sql(plan.classes, grid.spells.sql),
+        whole_ticks_per_year=int(grid.ticks_per_year),
     )
     if is_held:
         db.store("alike", alike)
