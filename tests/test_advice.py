@@ -97,14 +97,50 @@ SPELLS = {
         [{"events": [3, 7, 10], "person_years": [1704.8] * 3}],
         {"a.csv": "died of,age,events,person_years|a,0,1,903.7|a,5,2,801.1|b,0,3,903.7|b,5,4,801.1"},
     ),
-    "a partial date after the exit": Case(
-        "rates a.csv --event-date died --partial-dates mid",
+    "a partial date after the end of the study": Case(
+        "rates a.csv --event-date died --partial-dates mid --end 2005-03-01",
         [{"events": [1]}],
-        {"a.csv": "entry,exit,died|2000-01-01,2005-03-01,2005|2000-01-01,2005-03-01,"},
+        {"a.csv": "entry,exit,died|2000-01-01,2009-01-01,2005|2000-01-01,2009-01-01,"},
     ),
 }
 
-READERS = {}
+READERS = {
+    "day or month first": Case(
+        "rates a.csv",
+        [{"person_years": [61 * DAY]}, {"person_years": [2 * DAY]}],
+        {"a.csv": "entry,exit,event|03/04/2015,03/06/2015,1"},
+    ),
+    "dates in two forms": Case(
+        "rates a.csv",
+        [{"person_years": [(92 + 10) * DAY]}, {"person_years": [(62 + 10) * DAY]}],
+        {"a.csv": "entry,exit,event|2015-01-01,03/04/2015,1|2015-01-01,2015-01-11,0"},
+    ),
+    "two-digit years": Case(
+        "rates a.csv", [{"person_years": [2 * DAY]}], {"a.csv": "entry,exit,event|31DEC99,02JAN00,1"}
+    ),
+    "decimals or thousands": Case(
+        "rates a.csv", [{"person_years": [1.234]}, {"person_years": [1234]}], {"a.csv": "events;person_years|1;1.234"}
+    ),
+    "a header of numbers": Case("rates a.csv --exit 1 --event 2", [{"person_years": [5]}], {"a.csv": "1,2|2,0|3,1"}),
+    "a total that is no sum": Case(
+        "rates a.csv", [{"person_years": [3]}], {"a.csv": "Tom's arm,exit,event|A,1,1|B,2,0|Total,30,1"}
+    ),
+    "deaths in thousands": Case(
+        "rates a.csv --population-file b.csv --by ''",
+        [{"events": [3000], "person_years": [90_000]}],
+        {"a.csv": "Deaths (thousands)|age,2019,2020|0+,1,2", "b.csv": "age,2019,2020|0+,40000,50000"},
+    ),
+    "people in thousands": Case(
+        "rates a.csv --population-file b.csv --by ''",
+        [{"events": [3], "person_years": [90_000]}],
+        {"a.csv": "age,2019,2020|0+,1,2", "b.csv": "People, in thousands||age,2019,2020|0+,40,50"},
+    ),
+    "counts and rates in one download": Case(
+        "rates a.tsv --population-file b.csv --by ''",
+        [{"events": [30], "person_years": [1000]}],
+        {"a.tsv": "unit,geo\\time\t2020|NR,XX\t30|RT,XX\t3", "b.csv": "year,population|2020,1000"},
+    ),
+}
 
 _REGIONS = "--events deaths --population-file p.csv"
 _KINDS = "year,kind,events,person_years|2018,a,3,1013|2018,b,1,1013|2019,a,4,1021|2020,a,5,1044|2020,b,2,1044"

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import typer
 
-from survdb.analyses.input_options import RECORD_INPUT
+from survdb.analyses.input_options import RECORD_INPUT, input_options
 from survdb.cli.declare import add_command
 from survdb.common.options import Given, Option
 
@@ -24,7 +24,7 @@ def add_check_commands(app: typer.Typer) -> None:
             "survdb check people.csv --id person --rejects impossible.csv",
             "survdb check cohort.csv --birth dob --entry doe --exit dox --event status=2,3 --json",
         ],
-        (*RECORD_INPUT, *_OWN),
+        (*RECORD_INPUT, *input_options("across"), *_OWN),
         _check,
     )
 

@@ -54,9 +54,10 @@ def beside_the_input(option: str, taken: Collection[str] = ()) -> Iterator[None]
         advised = {name.replace("-", "_") for name in re.findall(r"--([a-z-]+)", str(error))} - set(taken)
         if not advised & ReadOptions.__annotations__.keys():
             raise SurvdbError(f"{option}: {error}") from None
+        without_advice = re.sub(r":?(\n  --.*)+", ".", str(error))
         raise SurvdbError(
-            f"{option}: {error}\nThat option describes the input and not this file, so save this table alone as CSV, "
-            "in UTF-8 and with decimal points."
+            f"{option}: {without_advice}\nReading options describe the input and not this file, so save this table "
+            "alone as CSV: with a header, in UTF-8 and with decimal points."
         ) from None
 
 

@@ -28,7 +28,8 @@ class Rows:
     readings: Mapping[str, str] = field(default_factory=dict)
     # Columns that are mostly dates; the rest is other text, or user-missing. Among `times`, the rest are faults.
     near_dates: tuple[str, ...] = ()
-    partial_dates: tuple[str, ...] = ()  # columns in which --partial-dates chose some days
+    # For the columns in which --partial-dates chose some days: SQL for the first day that such a date can mean.
+    partial_dates: Mapping[str, str] = field(default_factory=dict)
     # For a table's columns of figures: SQL for why a cell is empty, such as 'suppressed', or NULL if nothing says why.
     unavailable: Mapping[str, str] = field(default_factory=dict)
 
@@ -51,11 +52,14 @@ class Extract(ABC):
         """The same input, knowing which columns say how a spell ended. Only an event history needs to."""
         return self
 
-    def as_table(self, figures: Sequence[str], across: Sequence[str] = (), mentioned: str = "") -> "Extract":
+    def as_table(
+        self, figures: Sequence[str], across: Sequence[str] = (), mentioned: str = "", beside: str = ""
+    ) -> "Extract":
         """The same input, knowing that it is a table of figures and not of people: long, whatever its layout.
 
         `figures` are the names that its columns of counts, time, rates or weights may have. `across` names what the
         headings of a wide table are. `mentioned` holds the user's SQL and strata, whose columns stay as they are.
+        `beside` is the option that names this table, unless it is the input.
         """
         return self
 

@@ -1,5 +1,6 @@
 """Several files as one table: columns matched by name, types widened, Hive partitions added."""
 
+import functools
 import itertools
 import re
 from collections import Counter
@@ -9,7 +10,7 @@ from pathlib import Path
 
 from survdb.database.connection import Database
 from survdb.database.templates import literal, quote, step
-from survdb.errors import SurvdbError, listing
+from survdb.errors import SurvdbError, is_warning, listing
 from survdb.readers.column_types import ZONED_TYPES, local_time, widened, widest, zone_note
 from survdb.readers.dates.plain import proposed_patterns
 from survdb.readers.extract import ROW_COLUMN
@@ -32,7 +33,11 @@ class _Run:
     paths: list[Path]
 
     def position(self, column: str) -> int | None:
-        return next((k for k, (name, _, _) in enumerate(self.schema) if _key(name) == _key(column)), None)
+        return self._positions.get(_key(column))
+
+    @functools.cached_property
+    def _positions(self) -> dict[str, int]:
+        return {_key(self.schema[k][0]): k for k in reversed(range(len(self.schema)))}
 
     @property
     def sql(self) -> str:
@@ -120,7 +125,11 @@ class FileSet(Source):
         self._learn(self.parts, paths)
         runs = self._runs(paths)
         notes = [note for part in self.parts for note in part.all_notes]
-        notes = [*notes[:5], f"{len(notes) - 5:,} more such notes are left out."] if len(notes) > 6 else notes
+        if len(notes) > 6:
+            notes = [
+                *sorted(notes, key=is_warning, reverse=True)[:5],
+                f"{len(notes) - 5:,} more such notes are left out.",
+            ]
         types, untyped = {}, set()
         chosen: list[list[dict[str, str]]] = [[] for _ in runs]
         for column in columns:

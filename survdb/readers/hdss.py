@@ -184,7 +184,7 @@ class Residences(Extract):
 
 def _side_note(name: str, is_closing: bool, differing: int) -> str:
     used, other = ("closing", "opening") if is_closing else ("opening", "closing")
-    advice = "" if is_closing else " If it is a cause of death, put 'cause' in its heading."
+    remedy = "" if is_closing else " If it is a cause of death, put 'cause' in its heading."
     return (
-        f"{name!r} was taken from the {used} row of each residence. The {other} row differs in {differing:,}.{advice}"
+        f"{name!r} was taken from the {used} row of each residence. The {other} row differs in {differing:,}.{remedy}"
     )

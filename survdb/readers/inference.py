@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from survdb.database.connection import Database
 from survdb.database.templates import literal, quote, step
-from survdb.errors import SurvdbError, counted
+from survdb.errors import SurvdbError, counted, warning
 from survdb.readers.column_types import as_printed, day_of, is_moment, is_number
 from survdb.readers.dates.columns import Conversion, DateColumn, DateReader, from_date_texts, from_day_count, unreadable
 from survdb.readers.dates.plain import reading_phrase
@@ -163,12 +163,12 @@ class Inference:
     def _label_notes(self, profile: Profile) -> Iterator[str]:
         name = profile.column
         if profile.text != profile.value:
-            yield f"{name!r} is text, so words such as NA in it are labels. --missing NA would make them empty."
+            yield f"{name!r} is text, so words such as NA in it are labels. --missing names those that mean no value."
         if spellings := two_spellings(self._db, profile):
             first, second = (self._first_row(profile.value, [text]) for text in spellings)
-            yield (
+            yield warning(
                 f"{name!r} has labels that differ only in letter case, spacing or punctuation, as in {first} "
-                f"and {second}. As strata or in --event {name}=V they count apart. To join them, recode with --define."
+                f"and {second}. As strata or as codes of events they count apart. To join them, recode with --define."
             )
 
     def _typed(self, name: str) -> Conversion | None:

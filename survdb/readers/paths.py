@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from urllib.parse import unquote
 
-from survdb.errors import SurvdbError, listing
+from survdb.errors import SurvdbError, listing, warning
 from survdb.readers.formats import DATA_SUFFIXES
 
 STANDARD_INPUT = "-"
@@ -64,7 +64,7 @@ def list_inputs(inputs: Iterable[str | os.PathLike[str]]) -> tuple[list[Path], t
             f"Choose the files with a glob, such as '{doubtful[0].parent / ('*' + paths[0].suffix)}'."
         )
     note = f"Not read: {listing(unread, most=5)}. If there is data in them, name them as inputs."
-    return paths, (note,) * bool(unread)
+    return paths, (warning(note),) * bool(unread)
 
 
 def files_among(inputs: Iterable[str | os.PathLike[str]]) -> Iterator[Path]:

@@ -51,9 +51,11 @@ class TypedExtract(Extract):
     def _assembled(self) -> dict[str, list[str]]:
         return {name: self._date_parts(name, parts) for name, parts in self._settings.date_parts.items()}
 
-    def as_table(self, figures: Sequence[str], across: Sequence[str] = (), mentioned: str = "") -> Extract:
+    def as_table(
+        self, figures: Sequence[str], across: Sequence[str] = (), mentioned: str = "", beside: str = ""
+    ) -> Extract:
         names = [name.strip() for text in across for name in text.split(",") if name.strip()]
-        request = Request(figures, names, mentioned, self._settings.dates.latest_year)
+        request = Request(figures, names, mentioned, beside, self._settings.dates.latest_year)
         source = self._source.stored if isinstance(self._source, Figures) else self._source
         parts = list(source.parts) if all(part.is_text for part in source.parts) else []
         if not parts and not request.has_figures(source.columns):
@@ -100,6 +102,8 @@ class TypedExtract(Extract):
             codes = quote(missing_column(name))
             selected.append({"name": codes, "sql": codes if name in scan.user_missing else "CAST(NULL AS VARCHAR)"})
         selected += [{"name": sql, "sql": sql} for sql in scan.unavailable.values()]
+        earliest = {name: quote(f"__earliest {name}") for name, each in found.items() if each.earliest}
+        selected += [{"name": kept, "sql": str(found[name].earliest)} for name, kept in earliest.items()]
         joins = [{"sql": each.join} for each in found.values() if each.join]
         sql = step("readers/typed", rows=scan.sql, columns=selected, joins=joins)
         if inferred.is_costly:
@@ -117,7 +121,7 @@ class TypedExtract(Extract):
             tuple(notes),
             {name: each.reading + ", with value labels" * (name in self.value_labels) for name, each in found.items()},
             tuple(name for name, each in found.items() if each.is_near_dates or name in with_unknown_dates),
-            tuple(name for name, each in found.items() if each.has_partial_dates),
+            earliest,
             scan.unavailable,
         )
 

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 
 from survdb.database.templates import literal, quote
-from survdb.errors import SurvdbError, listing
+from survdb.errors import SurvdbError, advice, listing
 
 Labels = Mapping[float | str, str]
 
@@ -51,7 +51,7 @@ def event_codes(column: str, values: Sequence[str], labels: Labels) -> list[str]
         if found and size == 1 and rest[0] not in found and rest[0] in map(str, labels):
             raise SurvdbError(
                 f"--event {column}={rest[0]} is both a code and the label of another: {legend(labels)}. "
-                f"To go by the codes, add --define {column}={column}."
+                f"To go by the codes, add:{advice('--define', f'{column}={quote(column)}')}"
             )
         if not found and not _may_be_code(rest[0], labels):
             raise SurvdbError(f"--event {column}: {rest[0]!r} is no code or label. Choose from: {legend(labels)}.")

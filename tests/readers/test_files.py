@@ -154,7 +154,7 @@ def test_other_files_that_a_folder_leaves_out_are_named(read, parquet, tmp_path)
     table = read(tmp_path)
     assert table == {"x": [1]}
     assert [note.replace(f"{tmp_path}/", "") for note in table.rows.notes] == [
-        "Not read: 2019.json, _2018. If there is data in them, name them as inputs."
+        "Warning: Not read: 2019.json, _2018. If there is data in them, name them as inputs."
     ]
 
 

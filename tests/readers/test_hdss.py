@@ -152,3 +152,10 @@ def test_a_last_observation_ends_a_residence(cli, faults):
 def test_a_last_observation_gives_way_to_a_later_event(cli, text_file, later, days):
     path = text_file("id,EventCode,EventDate", "1,ENU,2010-01-01", "1,OBL,2010-01-11", f"1,{later}")
     assert cli("rates", path).numbers("person_years") == [pytest.approx(days / 365.25)]
+
+
+@pytest.mark.parametrize("code", ["EventCode", '"EventCode"'])
+def test_an_event_that_is_defined_on_the_code_goes_by_the_closing_row(cli, faults, code):
+    definitions = ("--define", f"dead={code}='DTH'", "--define", "enumerated=EventCode='ENU'")
+    run = cli("rates", faults / "hdss_last_observed.csv", *definitions, "--event", "dead", "--by", "enumerated")
+    assert [(row["enumerated"].lower(), row["events"]) for row in run.rows] == [("true", "1")]

@@ -11,6 +11,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+import survdb
+
 HEADER = "birth,entry,exit,event"
 
 
@@ -49,11 +51,11 @@ def test_a_partial_death_is_never_read_as_alive(cli, text_file, death, lived):
     assert "Censored" not in run.err
 
 
-def test_a_partial_death_put_after_the_exit_is_counted_in_a_note(cli, text_file):
-    path = text_file("entry,exit,death", "2015-01-01,2015-03-10,2015-03", "2015-01-01,2015-03-10,2017-03")
-    run = cli("rates", path, "--event-date", "death", "--partial-dates", "mid")
-    assert "but in its year: 1 event." in run.err
-    assert cli("rates", path, "--event-date", "death", "--partial-dates", "first").numbers("events") == [1]
+def test_a_partial_death_is_not_put_after_an_exit_within_it(cli, text_file):
+    deaths = (f"2015-01-01,2015-03-10,{death}" for death in ("2015-03", "2015-04", "2015-03-11"))
+    run = cli("rates", text_file("entry,exit,death", *deaths), "--event-date", "death", "--partial-dates", "mid")
+    assert (run.numbers("events"), days(run)) == ([1], [3 * 68])
+    assert "Counted on the day of exit" in run.warnings
 
 
 def test_the_last_nanosecond_of_a_day_is_in_that_day(read):
@@ -197,3 +199,10 @@ def test_a_timedelta_is_a_duration(read, tmp_path, unit):
     frame.to_parquet(tmp_path / "a.parquet")
     for source in (frame, tmp_path / "a.parquet"):
         assert read(source, times=["exit"])["exit"] == [1, 4, None]
+
+
+def test_a_timedelta_takes_no_unit():
+    frame = pd.DataFrame({"exit": pd.to_timedelta([1461], unit="D"), "event": [1]})
+    assert survdb.Cohort(frame).rates().to_pandas()["person_years"].tolist() == [4]
+    with pytest.raises(survdb.SurvdbError, match="timedeltas have their own"):
+        survdb.Cohort(frame, unit="days").rates()

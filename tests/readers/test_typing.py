@@ -1,5 +1,6 @@
 """What people type and paste into cells, in an input and in the tables beside it."""
 
+import json
 from datetime import date
 
 import pytest
@@ -37,7 +38,7 @@ def test_full_width_digits_are_digits_in_numbers_and_dates_but_not_in_words(read
 def test_a_gap_in_reference_rates_is_traced_to_a_label_typed_in_two_ways(cli, text_file):
     rates = text_file("sex,age_from,age_to,hazard", "FEMALE,0,55,0.01", "female,55,90,0.02", name="rates.csv")
     message = cli("smr", text_file(*COHORT), "--reference-rates", rates).refusal
-    assert "--reference-rates: 'sex' has labels that differ only in letter case" in message
+    assert "'sex' has labels that differ only in letter case" in message
 
 
 @pytest.mark.parametrize(("row", "words"), [("55,90,about 1", "Mend row 3"), ("years,years,", "(row 3)")])
@@ -49,3 +50,12 @@ def test_reference_rates_have_the_row_numbers_of_their_file(cli, text_file, row,
 def test_an_option_that_would_not_reach_the_reference_is_not_the_only_advice(cli, text_file, tmp_path):
     (rates := tmp_path / "rates.csv").write_bytes("sex,hazard\nженщины,0.01\n".encode("cp1251"))
     assert "save this table alone as CSV" in cli("smr", text_file(*COHORT), "--reference-rates", rates).refusal
+
+
+def test_check_reports_on_more_columns_than_it_reads_at_once(cli, text_file):
+    names = [f"c{k}" for k in range(450)]
+    path = text_file(",".join([*names, "exit,event"]), ",".join(["1"] * 449 + ["2015-03-24,2,1"]), "," * 450 + "3,0")
+    columns = json.loads(cli("check", path, "--json").out)["columns"]
+    assert [each["name"] for each in columns] == [*names, "exit", "event"]
+    assert [each["missing"] for each in columns] == [1] * 450 + [0, 0]
+    assert (columns[449]["first"], columns[450]["role"]) == ("2015-03-24", "exit")

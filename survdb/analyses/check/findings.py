@@ -11,7 +11,7 @@ from survdb.analyses.check.linked import linked_findings
 from survdb.analyses.check.report import CheckReport
 from survdb.analyses.input_options import HISTORY, SELECTION, SPELLS
 from survdb.analyses.sources import Files
-from survdb.common.names import match_column
+from survdb.common.names import as_list, match_column
 from survdb.database.templates import literal, quote, step
 from survdb.engine.linked.follow_up import registers_of
 from survdb.engine.row_validator import Check, Failure
@@ -20,11 +20,14 @@ from survdb.engine.spells.overlaps import has_repeated_ids
 from survdb.engine.spells.rules import UNKNOWN_EVENT
 from survdb.engine.spells.spells import Spells, raw_spells
 from survdb.engine.spells.study import Study
+from survdb.errors import SurvdbError
 from survdb.readers.extract import Extract, Rows
 from survdb.readers.hdss import looks_like_history
 
 IMPLAUSIBLE_AGE = 110
 
+# The time and memory that a query takes grow faster than its number of columns.
+_COLUMNS_AT_ONCE = 400
 _MOST_CODES = 12
 _MOST_HEAPS = 5
 _KINDS_OF_DATE = ("birth", "entry", "event", "censoring")  # as numbered in sql/check/calendar_days.sql
@@ -37,18 +40,21 @@ def check(study: Study) -> CheckReport:
     notes, whole = [], study
     if study.links:
         study = replace(registers_of(study).people(study), start=study.start)
+    roles = _roles(study)
+    first = [
+        name for k, name in enumerate(study.columns) if k < _COLUMNS_AT_ONCE or name in roles or name in study.define
+    ]
     if not study.event and not study.event_date:
         notes.append("No column says who had the event, so events were not checked. Name it with --event.")
-        spells = raw_spells(
-            replace(study, event=_NO_EVENT, define={**study.define, _NO_EVENT: "FALSE"}), keep=study.columns
-        )
+        spells = raw_spells(replace(study, event=_NO_EVENT, define={**study.define, _NO_EVENT: "FALSE"}), keep=first)
     else:
-        spells = raw_spells(study, keep=study.columns)
+        spells = raw_spells(study, keep=first)
     failures = spells.validator.failures()
     if study.rejects:
         spells.validator.write_rejects(study.rejects, study.columns)
     impossible = [each for each in failures if not each.is_asked_for]
-    rows_read, columns = _columns(study.extract, spells.rows, study.columns, _roles(study))
+    rows_read, columns = _columns(study.extract, spells.rows, first, roles)
+    columns, column_notes = _with_other_columns(study.extract, study.columns, columns)
     usable, events, doubts = _doubts(spells)
     if not study.id:
         notes.append("With no --id, duplicate and overlapping spells were not looked for.")
@@ -72,24 +78,50 @@ def check(study: Study) -> CheckReport:
             "doubtful": [_finding(each, study) for each in doubts],
             "heaping": _heaping(spells) if spells.clock.dated else [],
             **linked,
-            "notes": [*spells.notes, *notes],
+            "notes": list(dict.fromkeys([*spells.notes, *column_notes, *notes])),
         }
     )
 
 
 def check_files(files: Files) -> CheckReport:
     """A first look at a file needs no options: without them, and without a column `exit`, it shows the columns."""
-    extract = files.extract
-    has_spells = match_column("exit", extract.columns) or looks_like_history(extract.columns)
-    if has_spells or files.links or files.given.among(SPELLS, HISTORY, SELECTION):
+    if files.links or files.given.among(SPELLS, HISTORY, SELECTION):
         return check(files.study)
-    return check_columns(extract, "Rows were not checked. Name their columns with --entry, --exit and --event.")
+    extract, across = files.extract, as_list(files.given.get("across"))
+    try:
+        table = extract.as_table(["exit", "events", "person_years", "population"], across)
+    except SurvdbError:
+        # The file may be no table of figures at all.
+        if across:
+            raise
+        table = extract
+    if match_column("exit", table.columns) or looks_like_history(table.columns):
+        return check(files.study)
+    return check_columns(table, "Rows were not checked. Name their columns with --entry, --exit and --event.")
 
 
 def check_columns(extract: Extract, note: str) -> CheckReport:
     """The report on an input whose rows are not known to be spells."""
-    rows_read, columns = _columns(extract, extract.read(extract.columns), extract.columns, {})
-    return CheckReport({"input": dict(extract.facts), "rows": {"read": rows_read}, "columns": columns, "notes": [note]})
+    first = extract.columns[:_COLUMNS_AT_ONCE]
+    rows = extract.read(first)
+    rows_read, columns = _columns(extract, rows, first, {})
+    columns, notes = _with_other_columns(extract, extract.columns, columns)
+    notes = list(dict.fromkeys([*rows.notes, *notes, note]))
+    return CheckReport({"input": dict(extract.facts), "rows": {"read": rows_read}, "columns": columns, "notes": notes})
+
+
+def _with_other_columns(
+    extract: Extract, names: Sequence[str], found: Sequence[dict[str, Any]]
+) -> tuple[list[dict[str, Any]], list[str]]:
+    """What was `found` about some columns and the same about the rest, in order, and the notes on reading the rest."""
+    by_name, notes = {each["name"]: each for each in found}, list[str]()
+    rest = [name for name in names if name not in by_name]
+    for start in range(0, len(rest), _COLUMNS_AT_ONCE):
+        batch = rest[start : start + _COLUMNS_AT_ONCE]
+        rows = extract.read(batch)
+        by_name |= {each["name"]: each for each in _columns(extract, rows, batch, {})[1]}
+        notes += rows.notes
+    return [by_name[name] for name in names], notes
 
 
 def _roles(study: Study) -> dict[str, str]:

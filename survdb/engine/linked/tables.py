@@ -151,7 +151,7 @@ class JoinedTable(OpenTable):
             (*people.notes, *rows.notes, *self._notes),
             {**people.readings, **{name: how for name, how in rows.readings.items() if name in columns}},
             (*people.near_dates, *rows.near_dates),
-            (*people.partial_dates, *rows.partial_dates),
+            {**people.partial_dates, **{name: quote(name) for name in rows.partial_dates}},
         )
 
     def _check(self, rows: Rows, own_ids: str, people: str) -> list[str]:

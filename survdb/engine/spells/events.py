@@ -58,17 +58,30 @@ def choice_notes(study: Study, rows: Rows, types: Mapping[str, str], cause: str 
     return [Setting(warning(text))] if any(found) else []
 
 
+def partial_event_parts(day: str, earliest: str, exit: str) -> dict[str, str]:
+    """A death in March, of someone who left on 10 March, is put on that day and not after it."""
+    is_moved = f"{day} > {exit} AND {earliest} <= {exit}"
+    return {"event_date": f"CASE WHEN {is_moved} THEN {exit} ELSE {day} END", "is_moved_to_exit": is_moved}
+
+
 def partial_date_notes(study: Study, rows: Rows, records: str) -> list[str]:
-    """The day chosen for a partial date can put an event after an exit that it really came before."""
+    """A partial date in the month or year of an exit may lie on either side of it."""
     if study.event_date not in rows.partial_dates:
         return []
-    count = study.db.value(step("spells/late_events", records=records, where=study.where))
-    note = (
-        f"Censored, with {study.event_date!r} after the end of follow-up but in its year: {counted(count, 'event')}. "
-        "Partial dates among them may truly lie before it. To keep those, give instead:"
-        + advice("--partial-dates", "first")
-    )
-    return [warning(note)] if count else []
+    moved, late = study.db.rows(step("spells/late_events", records=records, where=study.where))[0]
+    notes = []
+    if moved:
+        notes.append(
+            f"Counted on the day of exit, which falls within the partial date in {study.event_date!r}: "
+            f"{counted(moved, 'event')}. Some may truly have come after the exit."
+        )
+    if late:
+        notes.append(
+            f"Censored, with {study.event_date!r} after the end of follow-up but in its year: "
+            f"{counted(late, 'event')}. Partial dates among them may truly lie before it. To keep those, give instead:"
+            + advice("--partial-dates", "first")
+        )
+    return list(map(warning, notes))
 
 
 def event_values_form(study: Study) -> str:

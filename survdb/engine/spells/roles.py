@@ -7,6 +7,7 @@ from typing import Unpack
 
 from survdb.common.atomic import PathLike
 from survdb.common.names import Names, Pairs, as_list, as_pairs, find_column, find_columns, match_column
+from survdb.database.templates import quote
 from survdb.engine.bands import BandSpecs, banded_columns
 from survdb.engine.opening import InputOptions
 from survdb.engine.spells.clock import UNITS_PER_YEAR, Moment, plain_moment
@@ -134,8 +135,12 @@ def _as_residences(
         return read_defined(events, columns, times, early, None) if early else events.read(columns, times)
 
     residences = Residences(events, roles, columns_with(events, early), early, read)
+    late = dict(definitions[needed:])
     if event is not None:
         column, values = parse_event(event, columns_with(residences, define))
         # Only the code that closes a residence can be its event.
         event = ("exit_code", [value.upper() for value in values]) if column == roles.code and values else event
-    return residences, dict(definitions[needed:]), event
+        if column in late:
+            code = re.compile(rf'{re.escape(quote(roles.code))}|(?<![\w"\']){re.escape(roles.code)}\b', re.IGNORECASE)
+            late[column] = code.sub("coalesce(exit_code, '')", late[column])
+    return residences, late, event

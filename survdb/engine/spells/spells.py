@@ -9,12 +9,13 @@ from survdb.database.templates import literal, quote, step
 from survdb.engine.bands import band_sql
 from survdb.engine.row_validator import RowValidator
 from survdb.engine.spells.clock import Clock, Window
-from survdb.engine.spells.events import choice_notes, flag_sql, partial_date_notes
+from survdb.engine.spells.events import choice_notes, flag_sql, partial_date_notes, partial_event_parts
 from survdb.engine.spells.rules import OLDEST_AGE, with_rules
 from survdb.engine.spells.study import Study, read_defined
 from survdb.engine.spells.time_checks import age_notes, check_numeric_times, clock_for
+from survdb.errors import SurvdbError
 from survdb.readers.column_types import kind_of
-from survdb.readers.extract import Rows
+from survdb.readers.extract import DURATIONS, Rows
 from survdb.readers.value_labels import labelled_sql
 
 # The rules that sql/spells/spells.sql relaxes for spells that are to be merged.
@@ -88,6 +89,8 @@ def raw_spells(
     """Spells whose overlaps nobody has looked at yet. The arguments are those of `build.build_spells`."""
     study, rows, types, times = _read(study, origins, [*by, *keep], cause)
     clock = clock_for(study, {name: types[name] for name in times})
+    if study.unit not in (None, "years") and DURATIONS in map(rows.readings.get, times):
+        raise SurvdbError("--unit is for times that are plain numbers, and timedeltas have their own. Leave it out.")
     window = Window.of(study.start, study.end, clock, closed)
     notes = [*rows.notes, *([] if clock.dated else check_numeric_times(study, rows, times))]
 
@@ -101,6 +104,9 @@ def raw_spells(
         **({"id": quote(study.id)} if study.id else {}),
     }
     parts = carried | _parts(study, clock, types, cause)
+    if study.event_date in rows.partial_dates:
+        earliest = parts["event_date"] if study.event_date in study.define else rows.partial_dates[study.event_date]
+        parts |= partial_event_parts(parts["event_date"], earliest, parts["given_exit"])
     parts |= {f"unreadable_{k}": f"({sql})" for k, sql in enumerate(rows.faults.values(), 1)}
     choices = {
         "where": study.where,

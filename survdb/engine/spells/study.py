@@ -175,7 +175,9 @@ def _with_definitions(extract: Extract, rows: Rows, define: Mapping[str, str], w
         _check(extract, sql, expression, f"--define {name}", before)
     if where:
         _check(extract, f"SELECT 1 FROM ({sql}) WHERE (\n{where}\n)", where, "--where", sql)
-    return replace(rows, sql=sql)
+    # A reader may advise a --where, and cannot see that it was given.
+    notes = tuple(note for note in rows.notes if not (where and note.endswith(advice("--where", where))))
+    return replace(rows, sql=sql, notes=notes)
 
 
 def mentions(sql: str, column: str) -> bool:

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 
 from survdb.database.connection import Database
 from survdb.database.templates import literal, step
-from survdb.errors import SurvdbError, counted
+from survdb.errors import SurvdbError, advice, counted
 from survdb.readers.dates.parsing import ORDERS, PLAIN, DateRules, DayCount, Span, meanings
 from survdb.readers.scan import exact_paths, fresh_name, scratch_file
 from survdb.readers.text.profile import Profile
@@ -51,7 +51,8 @@ class DateColumn:
 @dataclass(frozen=True)
 class DateReading:
     days: Mapping[str, datetime.date]
-    partial: frozenset[str]  # texts that are part of a date, whether or not they were given a day
+    # The texts that are part of a date, whether or not they were given a day, and the first day that each can mean.
+    partial: Mapping[str, datetime.date]
     unreadable: frozenset[str]
 
 
@@ -94,7 +95,7 @@ class DateReader:
             return settled[0]
         raise SurvdbError(
             f"The dates in {doubtful.name!r} can be read {' or '.join(ORDERS[order] for order in orders)}, and no date "
-            f"in the input settles it. Say which with {' or '.join(f'--date-format {order}' for order in orders)}."
+            f"in the input settles it. Say which:" + _order_advice(orders)
         )
 
     def read(self, column: DateColumn, order: str) -> DateReading:
@@ -104,7 +105,7 @@ class DateReader:
         spans = {text: span if span and not span.guessed_century else None for text, span in spans.items()}
         return DateReading(
             {text: day for text, span in spans.items() if span and (day := span.day(self.rules.partial))},
-            frozenset(text for text, span in spans.items() if span and span.first != span.last),
+            {text: span.first for text, span in spans.items() if span and span.first != span.last},
             frozenset(text for text, span in spans.items() if not span),
         )
 
@@ -113,8 +114,8 @@ class DateReader:
         if short:
             raise SurvdbError(
                 f"The column {column.name!r} has two-digit years ({locate(column, short)}), which do not say their "
-                "century. Export four digits, or give the last year that they can mean: with --latest-year 2024, "
-                "24 is 2024 and 25 is 1925."
+                "century. Export four digits, or give the last year that they can mean. With this one, later "
+                "years are taken for the century before:" + advice("--latest-year", datetime.date.today().year)
             )
 
     def _check_one_form(self, column: DateColumn, locate: Locate) -> None:
@@ -130,8 +131,13 @@ class DateReader:
             raise SurvdbError(
                 f"The column {column.name!r} has dates in two forms: {rows} like 31/12/2015 or 12/31/2015 "
                 f"({locate(column, ordered)}), and others ({locate(column, plain)}). A spreadsheet that converted "
-                "only some may have swapped their days and months. If all are right, give --date-format dmy or mdy."
+                "only some may have swapped their days and months. If all are right, give their order:"
+                + _order_advice(["dmy", "mdy"])
             )
+
+
+def _order_advice(orders: Iterable[str]) -> str:
+    return "".join(advice("--date-format", order) for order in orders)
 
 
 def _ordered(columns: Sequence[DateColumn]) -> Iterable[tuple[DateColumn, str, Mapping[str, Span]]]:
@@ -158,8 +164,8 @@ def _conflict(columns: Sequence[DateColumn], locate: Locate) -> SurvdbError:
         place = locate(column, [text for each, text in against if each is column])
         sides.append(f"{column.name!r} in {place} cannot be {ORDERS[order]}")
     return SurvdbError(
-        f"The dates are not all in one order: {', and '.join(sides)}. Mend them, or name the right order with "
-        "--date-format dmy or mdy, which makes the rest impossible rows."
+        f"The dates are not all in one order: {', and '.join(sides)}. Mend them, or name the right order, which "
+        "makes the rest impossible rows:" + _order_advice(order for order, _ in votes.most_common(2))
     )
 
 
@@ -179,11 +185,11 @@ class Conversion:
     join: str | None = None
     notes: tuple[str, ...] = ()
     is_near_dates: bool = False
-    has_partial_dates: bool = False
+    earliest: str | None = None  # SQL for the first day that a date can mean, if --partial-dates chose some days
 
 
-def unreadable(column: str, kind: str = "date", advice: str = "--date-format or --missing") -> str:
-    return f"{column!r} is not a {kind} (see {advice})"
+def unreadable(column: str, kind: str = "date", options: str = "--date-format or --missing") -> str:
+    return f"{column!r} is not a {kind} (see {options})"
 
 
 def from_day_count(column: str, number: str, present: str, count: DayCount) -> Conversion:
@@ -208,12 +214,14 @@ def from_date_texts(db: Database, column: DateColumn, reading: DateReading, orde
         rows = counted(sum(column.rows[text] for text in reading.partial), "partial date")
         notes.append(f"{rows} in {column.name!r}: taken as {_PARTIAL_DAYS[rules.partial]} of the month or year.")
     elif reading.partial:
-        faults[f"{column.name!r} is a partial date (see --partial-dates mid)"] = f"{table}.__partial"
+        faults[f"{column.name!r} is a partial date (see --partial-dates mid)"] = f"{table}.__earliest IS NOT NULL"
     if reading.unreadable:
         faults[unreadable(column.name)] = f"{table}.__unreadable"
     join = f"LEFT JOIN {table} ON {table}.__text = {column.key}"
     phrase += f" ({rules.given})" if rules.pattern else ""
-    return Conversion(f"{table}.__day", phrase, faults, join, tuple(notes), has_partial_dates=bool(notes))
+    return Conversion(
+        f"{table}.__day", phrase, faults, join, tuple(notes), earliest=f"{table}.__earliest" if notes else None
+    )
 
 
 def _lookup_table(db: Database, column: DateColumn, reading: DateReading) -> str:
@@ -221,7 +229,7 @@ def _lookup_table(db: Database, column: DateColumn, reading: DateReading) -> str
     with open(file, "w", encoding="utf-8", newline="") as rows:
         # In hexadecimal, any text survives the trip.
         csv.writer(rows).writerows(
-            (text.encode().hex(), reading.days.get(text), text in reading.partial, text in reading.unreadable)
+            (text.encode().hex(), reading.days.get(text), reading.partial.get(text), text in reading.unreadable)
             for text in column.rows
         )
     db.store(table, step("readers/date_lookup", path=exact_paths([file])))

@@ -63,6 +63,7 @@ class DateRules:
     day_count: DayCount | None = None
     partial: str | None = None
     latest_year: int | None = None
+    has_origin: bool = False  # whether --date-origin gave the `day_count`
 
 
 def date_rules(
@@ -84,6 +85,7 @@ def date_rules(
         day_count=_DAY_COUNTS.get(name) if date_origin is None else _day_count(date_origin),
         partial=partial_dates,
         latest_year=latest_year,
+        has_origin=date_origin is not None,
     )
 
 

@@ -17,7 +17,7 @@ import python_calamine as calamine
 
 from survdb.common.names import match_column
 from survdb.database.connection import Database
-from survdb.errors import SurvdbError, listing, suggestion, warning
+from survdb.errors import SurvdbError, advice, listing, suggestion, warning
 from survdb.readers.formats.delimited import TextPart
 from survdb.readers.formats.workbook_cells import NO_RESULT, OddCells, counts_from_1904, odd_cells, unpacked_size
 from survdb.readers.options import Settings
@@ -63,10 +63,12 @@ def open_workbook(db: Database, path: Path, name: str, settings: Settings) -> Pa
     if not _is_workbook(path):
         return None
     with _opened(path, name) as book:
-        if str(settings.dates.given).lower() == "excel" and counts_from_1904(path):
+        if str(settings.dates.given).lower() == "excel" and not settings.dates.has_origin and counts_from_1904(path):
             raise SurvdbError(
-                f"{name} counts its days from 1904, and --date-format excel from 1900. Give --date-origin 1904-01-01 "
-                "in its place, or --date-origin 1899-12-30 if the numbers came from another workbook."
+                f"{name} counts its days from 1904, and --date-format excel from 1900. Give the first of these, or the "
+                "second if the numbers came from another workbook:"
+                + advice("--date-origin", _DAY_ZERO[True])
+                + advice("--date-origin", _DAY_ZERO[False])
             )
         sheets = {
             each.name: each.visible for each in book.sheets_metadata if each.typ == calamine.SheetTypeEnum.WorkSheet

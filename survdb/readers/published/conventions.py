@@ -101,7 +101,7 @@ def kind_of_labels(labels: Iterable[str], least: int = 2) -> str | None:
         start = next((k for k, label in enumerate(labels) if matches(pattern, label)), 0)
         rest = labels[start:]
         found = [label for label in rest if matches(pattern, label)]
-        if len(set(found)) < (least if kind == "period" else 2) or len(found) * 2 <= len(rest):
+        if len(set(found)) < (least if kind == "period" else 2) or len(found) * 2 < len(rest):
             continue
         numbers = [int(label) for label in found if label.isdecimal()]
         is_run = len(numbers) > 10 and numbers == sorted(numbers) and numbers[0] == 0 and max(numbers) > _LAST_WEEK

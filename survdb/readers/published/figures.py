@@ -8,7 +8,7 @@ from dataclasses import replace
 from survdb.common.names import match_column
 from survdb.database.connection import Database
 from survdb.database.templates import literal, quote, step
-from survdb.errors import SurvdbError, advice, counted, listing, warning
+from survdb.errors import SurvdbError, counted, is_warning, listing, warning
 from survdb.readers.published import conventions
 from survdb.readers.published.layout import Request
 from survdb.readers.scan import Scan, Source
@@ -54,7 +54,10 @@ class Figures(Source):
         if totals:
             marked = f"SELECT *, {quote(totals)} IS NOT DISTINCT FROM 'Total' AS {_IS_TOTAL} FROM ({scan.sql})"
             scan = replace(scan, sql=marked, types={**scan.types, _IS_TOTAL: "BOOLEAN"})
-        scan = replace(scan, types={name: scan.types[name] for name in columns}, notes=scan.notes + self._measure_notes)
+        # Whoever adds up a table checks its totals, so the doubts about a last line are left to them.
+        doubts = {note for part in self.parts for note in part.footer_notes if is_warning(note)}
+        notes = (*(note for note in scan.notes if note not in doubts), *self._measure_notes)
+        scan = replace(scan, types={name: scan.types[name] for name in columns}, notes=notes)
         for name in columns:
             if name in self._figures and scan.types[name] == "VARCHAR":
                 scan = self._without_symbols(scan, name, flags if name == self.value_column else None)
@@ -96,5 +99,6 @@ class Figures(Source):
             sql = f"SELECT DISTINCT {quote(name)} FROM ({self.stored.scan([name]).sql}) ORDER BY 1"
             if not self._request.mentions(name) and (labels := [label for (label,) in self._db.rows(sql)])[1:]:
                 text = f"The figures differ in {name!r} ({listing(labels, 5)}), so they may measure different things."
-                notes.append(warning(f"{text} Choose one:{advice('--where', f'{quote(name)} = {literal(labels[0])}')}"))
+                chosen = f"{quote(name)} = {literal(labels[0])}"
+                notes.append(warning(text + self._request.advice("Choose one, as with", "--where", chosen)))
         return tuple(notes)

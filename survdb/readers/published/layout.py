@@ -31,6 +31,13 @@ MOST_CELLS = 20_000_000
 _MOST_LEVELS = 4
 _MOST_TITLE_ROWS = 100
 _FIGURE = rf"[-+−]?[.,]?\d[\d.,' ]*(e[-+]?\d+)?({conventions.FLAG})?|[-–.]|na|n/a"
+# By the option that names a table and an option of the input, its counterpart and what starts the value.
+_OPTIONS_BESIDE = {
+    ("--population-file", "--across"): ("--across", ""),
+    ("--population-file", "--define"): ("--population-define", ""),
+    ("--population-file", "--where"): ("--population-where", ""),
+    ("--reference-rates", "--across"): ("--reference-column", "across="),
+}
 
 Row = list[str]
 
@@ -42,13 +49,25 @@ class Request:
     figures: Sequence[str] = ()
     across: Sequence[str] = ()
     mentioned: str = ""
+    beside: str = ""
     latest_year: int | None = None
+
+    def advice(self, lead: str, option: str, *values: str) -> str:
+        """A sentence that suggests an option as it is spelled for this table. Empty if the table has no such option."""
+        spelled = _OPTIONS_BESIDE.get((self.beside, option)) if self.beside else (option, "")
+        return f" {lead}:" + "".join(advice(spelled[0], spelled[1] + each) for each in values) if spelled else ""
 
     def mentions(self, column: str) -> bool:
         return re.search(rf"(?<!\w){re.escape(column)}(?!\w)", self.mentioned, re.IGNORECASE) is not None
 
     def has_figures(self, headings: Iterable[str]) -> bool:
-        return any(match_column(heading, self.figures) for heading in headings)
+        """Whether the user takes one of these for a column of figures: by its name, or in SQL such as Male + "2020"."""
+        sql = re.sub(r"'[^']*'", "", self.mentioned)
+        in_sql = {(quoted or word).casefold() for quoted, word in re.findall(r'"([^"]*)"|\b([^\W\d]\w*)', sql)}
+        return any(
+            match_column(heading, self.figures) or (heading.casefold() in in_sql and _is_label(heading))
+            for heading in headings
+        )
 
 
 def as_long(db: Database, part: Part, grid: Grid, request: Request) -> Part:
@@ -59,13 +78,14 @@ def as_long(db: Database, part: Part, grid: Grid, request: Request) -> Part:
     names = head[grid.header]
     stub = next((k for k, name in enumerate(names) if request.has_figures([name])), 0)
     may_lack_labels = stub > 1 and any(filled(row[:stub]) and not row[0] for row in head[grid.header + 2 :])
-    keeps_total = part.total_line is not None and not request.mentions(part.total_line)
-    if not (may_lack_labels or keeps_total) or not grid.is_regular:
+    if not (may_lack_labels or part.total_line is not None) or not grid.is_regular:
         return part
     rows, notes = _body(part, grid, grid.header + 1, len(names))
+    # The word Total makes its column text. SQL that takes the column for numbers gets the table without that line.
+    is_in_the_way = request.mentions(part.total_line or "") and not request.mentions("total") and "" in rows[max(rows)]
     if may_lack_labels and not _are_distinct(rows.values(), stub) and _fill_down(list(rows.values()), stub):
         notes.append(Setting(f"In {part.name}, a label that is written once was taken to hold for the rows below it."))
-    elif not keeps_total:
+    elif part.total_line is None or is_in_the_way:
         return part
     return long_part(db, part, rows, {k: name for k, name in enumerate(names) if name}, {}, notes)
 
@@ -98,6 +118,10 @@ def long_part(
     return long
 
 
+def _is_label(heading: str) -> bool:
+    return any(matches(pattern, bare_label(heading)) for pattern in conventions.LABELS.values())
+
+
 def _is_figure(cell: str) -> bool:
     return matches(f"{_FIGURE}|{conventions.SUPPRESSED}|{conventions.NOT_AVAILABLE}", cell)
 
@@ -120,11 +144,21 @@ def _heading_rows(head: Sequence[Row], header: int, request: Request) -> range |
         )
         return bool(is_headings) and is_spanning(k) and repeats(k + 1)
 
+    def heads_the_table(k: int) -> bool:
+        """Whether a row of years or ages is no title, and no record below a header of words."""
+        if k <= header:
+            return k == header or filled(head[k]) * 2 > len(head[header]) or is_pair(k) or is_pair(k - 1)
+        if k < header + _MOST_LEVELS and (is_pair(k) or is_pair(k - 1)):
+            return True
+        # A title with a comma in it passes for a header, but does not reach across the table.
+        reach = [max((n for n, cell in enumerate(head[each]) if cell), default=0) for each in (header, k)]
+        is_first = not any(filled(row) * 2 > len(head[k]) and any(map(_is_figure, row[1:])) for row in head[header:k])
+        return is_first and not _is_figure(head[k][0]) and reach[0] < reach[1] - (k == header + 1)
+
     known = (
         k
-        for k, row in enumerate(head[: min(header + _MOST_LEVELS, _MOST_TITLE_ROWS)])
-        if kind_of_labels(row, least=1 if k == header else 2)
-        and (is_pair(k) or is_pair(k - 1) or k == header or (k < header and filled(row) * 2 > len(head[header])))
+        for k, row in enumerate(head[:_MOST_TITLE_ROWS])
+        if kind_of_labels(row, least=1 if k == header else 2) and heads_the_table(k)
     )
     first = last = next(known, header if request.across else -1)
     if first < 0:
@@ -182,11 +216,14 @@ def _are_distinct(rows: Iterable[Row], stub: int) -> bool:
 def _fill_down(rows: Sequence[Row], stub: int) -> bool:
     """Gives each row the labels that it lacks on its left, if that leaves no two rows with the same labels."""
     whole = [list(row) for row in rows]
-    for above, row in itertools.pairwise(whole):
-        blank = next((k for k, cell in enumerate(row[:stub]) if cell), 0)
+    blanks = [next((k for k, cell in enumerate(row[:stub]) if cell), 0) for row in rows]
+    for (above, row), blank in zip(itertools.pairwise(whole), blanks[1:], strict=True):
         row[:blank] = above[:blank]
-    written = [next((k, cell) for k, cell in enumerate([*row, "end"]) if cell) for row in rows]
-    if any(one == other for one, other in itertools.pairwise(written)) or not _are_distinct(whole, stub):
+    # Where a label is written in two rows running, a blank one below it is missing.
+    is_repeated = (
+        row[k] and row[: k + 1] == above[: k + 1] for above, row in itertools.pairwise(rows) for k in range(max(blanks))
+    )
+    if any(is_repeated) or not _are_distinct(whole, stub):
         return False
     for row, each in zip(rows, whole, strict=True):
         row[:] = each
@@ -228,10 +265,13 @@ def _from_wide(db: Database, part: Part, grid: Grid, at: range, request: Request
         )
     spread = _spread(labels, cells, list(kept.values()), part.name, request, notes)
     titles = " ".join(cell for row in head[: at.start] for cell in row)
-    if (scaled := re.search(conventions.SCALED_TITLE, titles, re.IGNORECASE)) and not request.mentions(VALUE):
+    scaled = re.search(conventions.SCALED_TITLE, titles, re.IGNORECASE)
+    if scaled and not request.mentions(VALUE) and request.beside != "--standard":
         factor = 1_000_000 if "million" in scaled[0].lower() else 1000
-        text = f"The title of {part.name} says {scaled[0]!r}, and its figures were read as they stand. To multiply them"
-        notes.append(warning(f"{text}:{advice('--define', f'{VALUE}={VALUE} * {factor}')}"))
+        text = f"The title of {part.name} says {scaled[0]!r}, and its figures were read as they stand."
+        # A --define of the input reaches the population file too, so it must leave that file's values alone.
+        column = VALUE if request.beside else "events"
+        notes.append(warning(text + request.advice("To multiply them", "--define", f"{column}={VALUE} * {factor}")))
     long = long_part(db, part, rows, kept, spread, notes)
     long.facts.pop("header", None)
     long.facts["layout"] = "wide, read as long"
@@ -241,8 +281,7 @@ def _from_wide(db: Database, part: Part, grid: Grid, at: range, request: Request
 def _holds_figures(rows: Iterable[Row], k: int, levels: Sequence[Row]) -> bool:
     """A few stray words do not make a column one of labels, nor does any number of them below a year."""
     cells = list(itertools.islice((row[k] for row in rows if row[k]), 200))
-    is_known = any(matches(pattern, bare_label(levels[-1][k])) for pattern in conventions.LABELS.values())
-    return is_known or sum(map(_is_figure, cells)) * 2 > len(cells)
+    return _is_label(levels[-1][k]) or sum(map(_is_figure, cells)) * 2 > len(cells)
 
 
 def _stub_width(levels: Sequence[Row], rows: Sequence[Row]) -> int:
@@ -300,7 +339,7 @@ def _spread(
     }
     keys = list(dict.fromkeys(key for key, _ in fields))
     spread = {}
-    for k, column in enumerate(_level_names(levels, stub, name, request.across)):
+    for k, column in enumerate(_level_names(levels, stub, name, request)):
         labels = [key[k] for key in keys]
         said = f"In {name}, the headings {labels[0]!r} to {labels[-1]!r} were read as {column}"
         if column == "period" and (whole := _with_centuries(labels, request.latest_year)) != labels:
@@ -311,9 +350,9 @@ def _spread(
     return spread | {each: [fields.get((key, each), "NULL") for key in keys] for each in figures}
 
 
-def _level_names(levels: Sequence[Row], stub: Sequence[str], name: str, across: Sequence[str]) -> list[str]:
+def _level_names(levels: Sequence[Row], stub: Sequence[str], name: str, request: Request) -> list[str]:
     """What each level is. The same --across serves two files, so a name that the stub has already is passed over."""
-    given = [each for each in across if not _column_for(each, stub)]
+    given = [each for each in request.across if not _column_for(each, stub)]
     kinds = [kind_of_labels(level, least=1) for level in levels]
     for k, level in enumerate(levels):
         if kinds[k] == "age" and all(re.fullmatch(r"\d\d ?[-–] ?\d\d|\D*", label) for label in level):
@@ -323,17 +362,15 @@ def _level_names(levels: Sequence[Row], stub: Sequence[str], name: str, across: 
         elif kinds[k] and _column_for(str(kinds[k]), stub):
             kinds[k] = None
     spare = [each for each in given if each not in kinds]
-    if len(given) == len(levels) and not {"age", "period", "sex"}.intersection(spare):
+    if spare and len(given) == len(levels) and not {"age", "period", "sex"}.intersection(spare):
         return given
     names = [kind or (spare.pop(0) if spare else "") for kind in kinds]
     if not all(names):
         level = levels[names.index("")]
         examples = ["period", "age"] if kind_of_labels(level) == "age" and not _column_for("age", stub) else ["group"]
-        options = "".join(advice("--across", ",".join(each or example for each in names)) for example in examples)
-        raise SurvdbError(
-            f"{name} is a wide table, and does not say what its headings {listing(dict.fromkeys(level), 3)} are. "
-            f"Name them:{options}"
-        )
+        options = [",".join(each or example for each in names) for example in examples]
+        text = f"{name} is a wide table, and does not say what its headings {listing(dict.fromkeys(level), 3)} are."
+        raise SurvdbError(text + request.advice("Name them", "--across", *options))
     return names
 
 

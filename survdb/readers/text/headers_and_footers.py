@@ -84,13 +84,11 @@ def column_names(header: Cells) -> list[str]:
 
 
 def looks_like_record(header: Cells, records: Sequence[Cells]) -> bool:
-    """Whether a header has numbers or dates, not as the years or ages of a wide table, and no word above any."""
+    """Whether a header has numbers or dates, and no word above a column of them. So do the headings of a wide table."""
     cells = [cell.strip() for cell in header]
     words = {k for k, cell in enumerate(cells) if _WORD.fullmatch(cell) and not _is_value(cell)}
     has_values = any(re.search(r"\d", cell) for k, cell in enumerate(cells) if k not in words)
-    if not has_values or words.intersection(_columns_of_values(records)):
-        return False
-    return not conventions.kind_of_labels(cells, least=1 if words and len(cells) == len(words) + 1 else 2)
+    return has_values and not words.intersection(_columns_of_values(records))
 
 
 def is_units(row: Cells, records: Sequence[Cells]) -> bool:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Sequence
 
-from survdb.errors import SurvdbError
+from survdb.errors import SurvdbError, advice
 from survdb.readers.text.profile import NUMBER_SHAPES, Profile
 
 _SURE_DECIMAL = re.compile(r"-?(?:[0-9]+([.,])(?:[0-9]{1,2}|[0-9]{4,})|(?:0|[0-9]{4,})([.,])[0-9]{3})")
@@ -38,8 +38,9 @@ class Numbers:
         if len(likely) != 1 or (doubtful != ["."] and likely == {"."} and not self._marks):
             raise SurvdbError(
                 f"The column {profile.column!r} has numbers of the form 1{doubtful[0]}234, in which the "
-                f"{_NAMES[doubtful[0]]} may mark decimals or thousands. Say which is the decimal mark: "
-                "--decimal point or --decimal comma."
+                f"{_NAMES[doubtful[0]]} may mark decimals or thousands. Say which is the decimal mark:"
+                + advice("--decimal", "point")
+                + advice("--decimal", "comma")
             )
         return next(iter(likely))
 

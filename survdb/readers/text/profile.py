@@ -1,6 +1,7 @@
 """What the texts of a column look like, over the whole input."""
 
 import unicodedata
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -33,6 +34,7 @@ NUMBER_SHAPES = frozenset({"integer", "code", "spaced", "point", "comma", "point
 # A column with this many different texts in its first rows has too many to be worth counting each.
 _FIRST_ROWS = 200_000
 _MOST_COUNTED = 120_000
+_MOST_COUNTED_APART = 12
 # A column with more different texts holds ids or free text.
 _MOST_LABELS = 2000
 _TYPOGRAPHY = str.maketrans("‘’`´“”‐‑–—−", "''''\"\"-----")
@@ -77,30 +79,43 @@ def profile_columns(db: Database, rows: str, texts: Mapping[str, str], missing: 
     if not texts:
         return {}
     load_macros(db)
-    columns = [{"number": k, "sql": sql} for k, sql in enumerate(texts.values())]
+    columns = [{"sql": sql} for sql in texts.values()]
     variety = db.rows(step("readers/variety", rows=rows, columns=columns, first=_FIRST_ROWS))[0]
     table = fresh_name("texts")
-    few = [column for column, count in zip(columns, variety, strict=True) if count < _MOST_COUNTED]
+    few = {k: sql for k, sql in enumerate(texts.values()) if variety[k] < _MOST_COUNTED}
     if few:
-        db.store(table, "UNION ALL\n".join(step("readers/counted_texts", rows=rows, **column) for column in few))
+        groups = [list(few)] if len(few) > _MOST_COUNTED_APART else [[k] for k in few]
+        counts = (
+            step(
+                "readers/counted_texts",
+                rows=rows,
+                numbers=", ".join(map(str, group)),
+                texts=", ".join(few[k] for k in group),
+                is_several=len(group) > 1,
+            )
+            for group in groups
+        )
+        db.store(table, "UNION ALL\n".join(counts))
     sources = [
-        f"SELECT raw, n FROM {table} WHERE number = {column['number']}"
-        if column in few
-        else f"SELECT {column['sql']} AS raw, 1 AS n FROM ({rows}) AS input"
-        for column in columns
+        f"SELECT raw, n FROM {table} WHERE number = {k}"
+        if k in few
+        else f"SELECT {sql} AS raw, 1 AS n FROM ({rows}) AS input"
+        for k, sql in enumerate(texts.values())
     ]
     parts = [f"SELECT number, raw, n FROM {table}"] * bool(few)
     parts += [
         step("readers/varied_texts", number=k, texts=sql, given=_words(missing))
         for k, sql in enumerate(sources)
-        if columns[k] not in few
+        if k not in few
     ]
     words = _words(MISSING_WORDS)
     given = _words(["", *missing])
-    found = db.rows(step("readers/profile", texts="\nUNION ALL\n".join(parts), words=words, given=given))
+    found = defaultdict(list)
+    for k, *row in db.rows(step("readers/profile", texts="\nUNION ALL\n".join(parts), words=words, given=given)):
+        found[k].append(row)
     profiles = {}
     for k, (column, sql) in enumerate(texts.items()):
-        own = [row[1:] for row in found if row[0] == k]
+        own = found[k]
         shapes = {name: Shape(*figures) for name, _, *figures in own}
         # Trimming and looking for words cost as much as parsing, so each is done only where it changes something.
         is_padded = any(padded for _, padded, *_ in own)

@@ -106,7 +106,7 @@ def tabulate_count_files(
         # The other reading options, such as a sheet or a date format, describe the input alone.
         text: ReadOptions = {"decimal": options.get("decimal"), "encoding": options.get("encoding")}
         with beside_the_input("--population-file", taken=text):
-            other = long(open_extract(population_file, extract.db, **text))
+            other = long(open_extract(population_file, extract.db, **text), beside="--population-file")
         people = _with_time(
             population_source(source, other, their_definitions or None, population_where), person_years, population
         )
@@ -135,14 +135,20 @@ def tabulate_count_files(
 
 
 def long_table(
-    extract: Extract, named: Iterable[str | None], across: Names = None, mentioned: Iterable[str | None] = ()
+    extract: Extract,
+    named: Iterable[str | None],
+    across: Names = None,
+    mentioned: Iterable[str | None] = (),
+    beside: str = "",
 ) -> Extract:
     """The input with a row for each cell, however it was laid out.
 
     `named` are the columns of figures that the user named. Columns that are `mentioned` in their SQL stay as written.
     """
     figures = [*filter(None, named), "events", "person_years", "population"]
-    as_table = partial(extract.as_table, across=as_list(across), mentioned=" ".join(filter(None, mentioned)))
+    as_table = partial(
+        extract.as_table, across=as_list(across), mentioned=" ".join(filter(None, mentioned)), beside=beside
+    )
     table = as_table(figures)
     return as_table([*figures, *_WONDER_EVENTS]) if is_wonder(table) else table
 

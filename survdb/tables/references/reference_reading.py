@@ -61,19 +61,19 @@ def read_reference_rates(
     With `cause`, that column is one of the strata, and the reference must have rates for each cause.
     A reference that reaches `open_from_age` has its last age carried forward unasked.
     """
-    # A life table has both lx and Lx, which SQL cannot tell apart. Neither is a rate.
     pairs = _column_pairs(reference_column)
     figures = [
         *itertools.chain(*_USUAL_NAMES.values()),
         "population",
         *(pairs[role] for role in _USUAL_NAMES if role in pairs),
     ]
-    side = open_side_table(source, "--reference-rates", figures, unread=["lx"])
+    side = open_side_table(source, "--reference-rates", figures, as_list(pairs.get("across")))
     named = {
         find_column(role, [*SCALES, *_USUAL_NAMES, *columns], _OPTION): find_column(
             column, side.columns, f"{_OPTION} {role}"
         )
         for role, column in pairs.items()
+        if role != "across"
     }
     asked = ("period" if part == "year" else part for part in _items(carry_forward))
     carried = sorted({one_of("--carry-forward", part, SCALES) for part in asked})

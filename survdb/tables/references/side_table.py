@@ -117,14 +117,15 @@ class SideTable:
         return pa.types.is_floating(cells.type) and bool((np.nan_to_num(floats(cells), posinf=0) % 1).any())
 
 
-def open_side_table(source: Any, option: str, figures: Sequence[str] = (), unread: Sequence[str] = ()) -> SideTable:
+def open_side_table(source: Any, option: str, figures: Sequence[str] = (), across: Sequence[str] = ()) -> SideTable:
     """One or more files in any format and layout that survdb reads, or a table in memory.
 
-    `figures` are the names that its columns of figures may have. `unread` names, in lower case, columns to pass over.
+    `figures` are the names that its columns of figures may have. `across` says what a wide table's headings are.
     """
     with Database(threads=1) as db, beside_the_input(option):
-        extract = open_extract(source, db).as_table(figures)
-        names = [name for name in extract.columns if name.casefold() not in unread] or list(extract.columns)
+        extract = open_extract(source, db).as_table(figures, across, beside=option)
+        # A life table has both lx and Lx, which SQL cannot tell apart. Neither is a rate or a weight.
+        names = [name for name in extract.columns if name.casefold() != "lx"] or list(extract.columns)
         rows = extract.read(names)
         chosen = [f"{extract.labelled(name)} AS {quote(name)}" for name in names]
         chosen += [f"({why}) IS NOT NULL AS __withheld_{k}" for k, why in enumerate(rows.unavailable.values())]

@@ -107,6 +107,7 @@ REFUSED = {
     "Line 4 .* has 1 field.*cut short": CLEAN + "3",
     "million blank lines": CLEAN + "\n" * 10**7,
     "looks like data": CLEAN.partition("\n")[2],
+    "looks like data,": "7,1950,2010,2012,0\n8,1951,2010,2011,1\n",
     "opens a quote": CLEAN + '3,a,,"1\n4,b,,1\n',
     "Line 4 .* opens a quote": CLEAN + '3,",,1\n4,b,,1\n5,",,1\n',
     "longer than the limit": "a,b\n" + "x" * 2_000_001,

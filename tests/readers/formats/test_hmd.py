@@ -82,9 +82,9 @@ def test_other_text_is_left_alone(text_file):
         assert open_extract(own, db).columns == ("Year", "Age", "Female", "Male", "Total")
 
 
-def test_rates_alone_give_no_life_table_and_the_refusal_names_the_files_that_do(cli, hmd):
+def test_rates_alone_give_no_counts_and_the_refusal_names_the_files_that_do(cli, hmd):
     rates = hmd("Death rates (period 1x1)", "1920 0 0.1 0.1 0.1", "1920 1+ 0.02 0.02 0.02")
-    assert "Deaths_1x1.txt as the input, with --population-file Exposures" in cli("expectancy", rates).refusal
+    assert "Deaths_1x1.txt as the input, with --population-file Exposures" in cli("rates", rates).refusal
 
 
 def test_standard_input_is_not_passed_over(cli, deaths):

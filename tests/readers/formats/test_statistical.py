@@ -67,7 +67,7 @@ def test_a_value_that_is_no_label_or_has_two_meanings_is_refused(cli, patients, 
     assert "2 = Dead" in cli("rates", patients, "--event", "status=Died").refusal
     assert "'Dead, cancer'" in cli("rates", patients, "--event", "status").refusal
     pyreadstat.write_dta(FRAME, path := tmp_path / "b.dta", variable_value_labels={"status": {1: "2", 2: "3"}})
-    assert "--define status=status" in cli("rates", path, "--event", "status=2").refusal
+    assert 'status="status"' in cli("rates", path, "--event", "status=2").refusal
     assert cli("rates", path, "--event", "status=2", "--define", "status=status").numbers("events") == [2]
 
 
