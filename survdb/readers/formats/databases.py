@@ -128,7 +128,7 @@ def _read(db: Database, engine: Any, name: str, settings: Settings, secrets: Seq
                 # A server's own settings may round floats, or write dates in a form that the driver cannot read.
                 connection.exec_driver_sql("SET extra_float_digits = 3; SET DateStyle = ISO")
             if engine.dialect.driver == "mysqldb":
-                _keep_partial_dates(connection.connection.dbapi_connection.converter)
+                keep_partial_dates(connection.connection.dbapi_connection.converter)
             table, sql = ("a query", settings.query) if settings.query else _select(connection, settings.table, name)
             result = connection.execution_options(stream_results=True, no_parameters=True).exec_driver_sql(sql)
             if not result.returns_rows:
@@ -151,7 +151,7 @@ def _read(db: Database, engine: Any, name: str, settings: Settings, secrets: Seq
     return Part(name, path, {"format": engine.dialect.name, "table": table}, durations=durations)
 
 
-def _keep_partial_dates(converters: dict[int, Any]) -> None:
+def keep_partial_dates(converters: dict[int, Any]) -> None:
     """mysqlclient gives None for 2005-03-00, and so loses a death. Such a date is kept as its text."""
     for code in _MYSQL_DATES:
         converters[code] = lambda text, parse=converters[code]: parse(text) or (text if text.strip("0-:. ") else None)

@@ -153,3 +153,17 @@ def test_the_address_of_a_sqlite_file_has_no_host(path, uri):
 def test_names_are_given_to_oracle_as_it_stores_them():
     assert databases.table_sql(oracle.dialect(), "registry", "people") == '"REGISTRY"."PEOPLE"'
     assert databases.table_sql(oracle.dialect(), None, "MixedCase") == '"MixedCase"'
+
+
+def test_a_partial_date_that_the_mysql_driver_cannot_parse_keeps_its_text():
+    def date_or_none(text):
+        with contextlib.suppress(ValueError):
+            return date.fromisoformat(text)
+
+    converters = dict.fromkeys([7, 10, 12], date_or_none)
+    databases.keep_partial_dates(converters)
+    assert list(map(converters[10], ["2005-03-04", "2005-03-00", "0000-00-00"])) == [
+        date(2005, 3, 4),
+        "2005-03-00",
+        None,
+    ]
