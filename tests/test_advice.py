@@ -228,6 +228,22 @@ TABLES = {
         [{"expected": [4]}],
         {"a.csv": "sex,events,person_years|1,1,100|2,2,200", "r.csv": "sex,haz|Male,0.02|Female,0.01"},
     ),
+    "a few events without a population": Case(
+        f"rates a.csv {_REGIONS} --by ''",
+        [{"events": [99]}],
+        {"a.csv": "region,deaths|North,99|abroad,1", "p.csv": "region,population|North,100"},
+    ),
+    "ages that a standard does not share": Case(
+        "standardize a.csv --standard s.csv",
+        [{"std_rate": [15]}],
+        {
+            "a.csv": "age,events,person_years|0-9,1,100|10-29,2,200|30-39,1,100|40+,2,100",
+            "s.csv": "age,w|0,1|20,1|40,2",
+        },
+    ),
+    "no limits for no events": Case(
+        "rates a.csv --ci log", [{"rate_upper": [3688.879]}], {"a.csv": "events,person_years|0,1"}
+    ),
     "a reference that ends too soon": Case(
         "smr a.csv --reference-rates r.csv",
         [{"expected": [5]}],

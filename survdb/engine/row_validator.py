@@ -12,7 +12,7 @@ from survdb.errors import SurvdbError, advice, counted, listing, warning
 from survdb.readers.extract import Extract, Rows
 
 # Leaving out more than this share of the rows, or of what they hold, may bias a result.
-_LARGE_SHARE = 0.05
+LARGE_SHARE = 0.05
 
 
 class Outcome(enum.Enum):
@@ -141,11 +141,9 @@ class RowValidator:
             part = sum(figures[k] for figures in lost)
             whole = part + (self._outcomes[None][k] if None in self._outcomes else 0)
             shares[noun] = part / whole if whole > 0 else 0
-        if not any(share > _LARGE_SHARE for share in shares.values()):
+        if not any(share > LARGE_SHARE for share in shares.values()):
             return ""
-        held = [
-            f"{share:.0%} of the {noun}" for noun, share in shares.items() if noun == "rows" or share > _LARGE_SHARE
-        ]
+        held = [f"{share:.0%} of the {noun}" for noun, share in shares.items() if noun == "rows" or share > LARGE_SHARE]
         return held[0] + (f", with {' and '.join(held[1:])}" if held[1:] else "")
 
     def _first(self, check: Check) -> tuple[tuple[str | None, int], ...]:

@@ -198,3 +198,16 @@ def test_survivors_after_a_small_count_and_expectancy_before_it_are_hidden(cli, 
         ["events", "qx", "ex", "ex_upper"],
         list(names),
     ]
+
+
+def test_a_warning_with_figures_is_withheld_but_never_lost(cli, text_file):
+    table = text_file("state,events,person_years", "A,17,100", "B,26,210", "Total,46,310")
+    run = cli("rates", table, "--by", "state", "--suppress", 5)
+    assert "For 1 warning with figures" in run.warnings
+    assert "46" not in run.err
+
+
+def test_the_totals_of_a_list_of_people_are_refused():
+    people = pa.table({"person": range(20_000), "exit": [1.0] * 20_000, "event": [1] * 20_000})
+    with pytest.raises(SurvdbError, match="close to a list of people"):
+        Cohort(people).rates(by="person", totals=True).suppress(5)

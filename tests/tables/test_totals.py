@@ -29,3 +29,8 @@ def test_totals_fed_back_are_left_out(cli, text_file, tmp_path, saved_as, extens
     cli("rates", text_file(*COUNTS), *saved_as, "--totals", "-o", saved)
     for options in ((), ("--define", "everyone=1", "--by", "everyone"), saved_as[-2:]):
         assert sum(cli("rates", saved, *options).numbers("events")) == 15
+
+
+def test_too_many_possible_cells_through_strata_are_refused(cli, simulated):
+    run = cli("rates", simulated / "people.parquet", "--by", "person", "--age", "0:100:0.03125")
+    assert "64,000,000 cells" in run.refusal

@@ -31,6 +31,8 @@ ESTIMATES = {
     "lifetable": lambda table: table.lifetable(**BY_AGE),
     "risk": lambda table: table.risk(**BY_AGE),
     "years lost": lambda table: table.expectancy(**BY_AGE, age_limit=60),
+    "fit predicted": lambda table: table.fit(**MODEL, show="predicted"),
+    "decompose": lambda table: table.decompose(exposure="sex", by="area", age="keep"),
     "expectancy": lambda table: table.expectancy(**BY_AGE),
 }
 # These describe a method or a test, and go with its estimates.
@@ -68,6 +70,26 @@ def test_just_what_needs_a_suppressed_figure_is_empty(tables, estimate):
         pairs = zip(one[name], other[name], strict=True)
         unaffected = [first if is_same(first, second) else None for first, second in pairs]
         assert all(itertools.starmap(is_same, zip(unknown[name], unaffected, strict=True))), name
+
+
+@pytest.mark.parametrize(
+    ("model", "column"),
+    [
+        (lambda table: table.fit(**MODEL), "estimate"),
+        (lambda table: table.fit(**MODEL, show="tests"), "p_value"),
+        (lambda table: table.trend(standard="segi", by="area", joinpoints=0), "apc"),
+        (lambda table: table.age_period_cohort(by="area"), "estimate"),
+    ],
+    ids=["fit", "fit tests", "trend", "age-period-cohort"],
+)
+def test_only_the_stratum_with_a_suppressed_figure_has_no_model(tables, model, column):
+    def in_area(result, area):
+        return [value for own, value in zip(result["area"], result[column], strict=True) if own == area]
+
+    known, unknown = model(tables[0]), model(tables[2])
+    assert set(in_area(unknown, "A")) == {None}
+    assert in_area(unknown, "B") == pytest.approx(in_area(known, "B"))
+    assert any(in_area(unknown, "B"))
 
 
 def test_small_counts_can_be_hidden_beside_an_unknown_one():

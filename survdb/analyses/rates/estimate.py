@@ -9,7 +9,7 @@ from survdb.analyses.options import check_per
 from survdb.analyses.rates.options import RatesOptions
 from survdb.common.arrays import Floats, floats, with_columns
 from survdb.common.metadata import Table
-from survdb.errors import counted, one_of
+from survdb.errors import advice, counted, one_of
 from survdb.estimators.poisson import METHODS, count_limits, divide, normal_quantile
 from survdb.tables.totals import add_totals
 
@@ -32,8 +32,14 @@ def rates(cells: Table, options: RatesOptions, variances: Floats | None = None) 
     if timeless := int(((person_years == 0) & (events > 0)).sum()):
         notes.append(f"The rate is empty in {counted(timeless, 'cell')} with events but no person-time.")
     if ci in ("log", "wald", "robust") and (eventless := int(((events == 0) & (person_years > 0)).sum())):
-        notes.append(f"The limits are empty in {counted(eventless, 'cell')} with no events; --ci exact has some.")
+        notes.append(no_limits_note(eventless, "exact"))
     return Table(with_columns(table, columns), metadata.then("rates", *notes, per=per, level=level, ci=ci))
+
+
+def no_limits_note(rows: int, other_method: str) -> str:
+    return (
+        f"The limits are empty in {counted(rows, 'row')} with no events. For some, give:{advice('--ci', other_method)}"
+    )
 
 
 def overall_rate(cells: Table, options: RatesOptions) -> dict[str, Any] | None:

@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from survdb.analyses.options import check_per
+from survdb.analyses.rates.estimate import no_limits_note
 from survdb.analyses.smr.options import SmrOptions
 from survdb.analyses.smr.tests import findings, tests_table
 from survdb.analyses.sources import MadeTable, Source
@@ -141,6 +142,6 @@ def _ratios(table: pa.Table, metadata: TableMetadata, options: SmrOptions) -> Ta
             f"The SMR is empty in {counted(count, 'row')} where a reference rate is suppressed or not available."
         )
     if ci in ("log", "wald") and (count := int((events == 0).sum())):
-        notes.append(f"The limits are empty in {counted(count, 'row')} with no events; --ci exact has some.")
+        notes.append(no_limits_note(count, "exact"))
     notes += findings(table, metadata, options.exposure, options.scores)
     return Table(with_columns(table, columns), metadata.then("smr", *notes))

@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from survdb.analyses.options import check_per
+from survdb.analyses.rates.estimate import no_limits_note
 from survdb.analyses.standardize.contrasts import change_table, ratio_columns
 from survdb.analyses.standardize.options import StandardizeOptions
 from survdb.common.arrays import Floats, count_column, floats, with_columns
@@ -22,7 +23,7 @@ from survdb.tables.references.standards import Standard, open_standard
 from survdb.tables.totals import IS_TOTAL, with_totals
 
 _EMPTY_BANDS = {
-    "blank": "std_rate is empty there. Give --age wider bands or a shorter range, or --empty-bands zero or rescale.",
+    "blank": "std_rate is empty there. Give --age wider bands or a shorter range, or see --empty-bands.",
     "zero": "Those bands count as a rate of 0, which makes std_rate too low.",
     "rescale": "The other bands share their weight, so those rates have a standard of their own.",
 }
@@ -72,7 +73,7 @@ def standardize(table: Table, options: StandardizeOptions) -> Table:
     rates = weighted_rates(events, person_years, weights * per, ci)
     lower, upper = rate_limits(rates, level, ci)
     if ci in ("dobson", "log") and (eventless := int((rates.rate == 0).sum())):
-        notes.append(f"The limits are empty in {counted(eventless, 'row')} with no events; --ci fay-feuer has some.")
+        notes.append(no_limits_note(eventless, "fay-feuer"))
     metadata = replace(metadata, notes=(*metadata.notes, *notes))
     if show == "apc":
         return change_table(keys, metadata, rates, level)

@@ -13,6 +13,7 @@ from survdb.common.arrays import floats, picked
 from survdb.common.levels import band_label
 from survdb.common.metadata import Edge
 from survdb.database.templates import quote
+from survdb.engine.row_validator import LARGE_SHARE
 from survdb.errors import SurvdbError, advice, counted, warning
 from survdb.tables.bands import (
     OUTSIDE,
@@ -150,11 +151,13 @@ class Match:
         cells, names = self._named(rows, lacking, self._cells[: len(rows)])
         gap = f"The population file has nothing for {counted(cells, 'cell')} with {lost:,.10g} of the events: {names}."
         if events.source.on_invalid == "stop":
-            raise SurvdbError(
-                f"{gap}\n{self._codes_advice() or 'Labels must be written alike in both: recode them with --define.'}\n"
-                "You can also narrow the table with --age, --period or --where, or go on without these events "
-                "with --on-invalid drop."
+            remedy = self._codes_advice() or (
+                "Labels must be written alike in both: recode them with --define or --population-define. Or narrow "
+                "the table with --age, --period or --where."
             )
+            if lost <= LARGE_SHARE * known_total(rows.events):
+                remedy += f"\nTo go on without these few events, give:{advice('--on-invalid', 'drop')}"
+            raise SurvdbError(f"{gap}\n{remedy}", summary="The population file has nothing for some of the events.")
         count = int(lost if events.source.is_cases else floats(rows.table[INPUT_ROWS])[lacking].sum())
         dropped = {**events.accounting.dropped, "no population for its cell": count}
         accounting = replace(events.accounting, rows_used=events.accounting.rows_used - count, dropped=dropped)

@@ -317,7 +317,7 @@ def _check_bands(source: CountSource, read: LabelledBands, used: Flags) -> list[
         what = (
             f"columns {columns.lower!r} and {columns.part!r} were" if columns.part else f"column {columns.lower!r} was"
         )
-        notes.append(Setting(f"The {what} read as {scale} {as_breaks(all_edges(scale, bands.known))}."))
+        notes.append(Setting(f"The {what} read as {scale} {as_breaks(all_edges(scale, read.bands.known))}."))
         if scale == "age" and columns.guessed and read.are_bare(used):
             _refuse_group_numbers(source, columns.lower, read.bands.known)
     if bands.are(NoBand.UNKNOWN).any():
@@ -339,17 +339,17 @@ def _refuse_doubtful_periods(source: CountSource, periods: LabelledBands, used: 
     """A population is multiplied by the length of its period, so that must be certain."""
     columns, bands = periods.columns, periods.bands.known
     lengths = [band.years for band in periods.bands.take(used).known]
-    if source.may_be_person_years and set(lengths) - {1}:
-        raise SurvdbError(
-            "The population file does not say whether its figures are people or person-years, and its periods are not "
-            f"single years. For people in the middle of each period, give:{advice('--population', source.time)}\n"
-            f"For person-years, give:{advice('--person-years', source.time)}"
-        )
     if periods.are_bare(used) and set(lengths) - {1}:
         raise SurvdbError(
             "A population may stand for its own year, or for all the time until the next, and the column "
             f"{columns.lower!r} gives only where each period starts. Say where it ends; for single years, "
             f"give:{source.define_advice(f'period_to={quote(columns.lower)} + 1')}"
+        )
+    if source.may_be_person_years and set(lengths) - {1}:
+        raise SurvdbError(
+            "The population file does not say whether its figures are people or person-years, and its periods are not "
+            f"single years. For people in the middle of each period, give:{advice('--population', source.time)}\n"
+            f"For person-years, give:{advice('--person-years', source.time)}"
         )
     # 2015 to 2019 is four years or five, and only a period that follows it can say which.
     closed = [band for band in bands if band.years]

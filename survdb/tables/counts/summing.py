@@ -103,9 +103,9 @@ def check_sums(counts: Counts, layout: TableMetadata, populations: Sequence[str]
     of_bands = rows.constant_within(rows.groups([], layout.edges))
     constant = rows.constant_within(rows.groups(kept, ()))
     labels = [name for name in counts.strata if name not in (*constant, *of_bands)]
-    if set(labels) & set(rows.remarks):
-        needless = set(rows.remarks) - set(rows.identifying(kept))
-        labels = [name for name in labels if name not in needless]
+    # Of a name and its code, one is enough to mention, and a footnote is not summed over.
+    needed = rows.identifying(kept) if labels else []
+    labels = [name for name in labels if name in needed or name not in rows.remarks]
     scales = [
         scale
         for scale, bands in rows.bands.items()
@@ -114,7 +114,8 @@ def check_sums(counts: Counts, layout: TableMetadata, populations: Sequence[str]
         and counts.scales[scale].columns.lower not in kept
     ]
     notes = [note for name in labels for note in _check_for_a_total(counts, name)]
-    notes += [f"Summed over {listing([*labels, *scales])}."] * bool(labels or scales)
+    if named := [*(name for name in labels if name in needed), *scales]:
+        notes.append(f"Summed over {listing(named)}.")
     files = rows.groups([FILE_COLUMN], ())
     notes += [f"Pooled {len(files):,} files."] * (len(files) > 1)
     if source.time and not layout.cause and len(set(files.sum(rows.time).round(6))) < len(files):

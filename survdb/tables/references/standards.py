@@ -70,10 +70,11 @@ class Standard:
         causes = "; ".join(f"only {whose} has an edge at {listing(found, 4)}" for whose, found in sides if found)
         theirs = {position("age", edge) for edge in edges}
         shared = [edge for edge in self.edges if position("age", edge) in theirs]
-        finest = f" Counts in these bands allow:{breaks_advice('age', shared)}" if len(shared) > 2 else ""
+        # The table's bands may be those of counts, which cannot be divided, so only shared edges are sure to work.
+        finest = f" Both allow:{breaks_advice('age', shared)}" if len(shared) > 2 else ""
         return SurvdbError(
-            f"The age bands do not align with those of the standard {self.name}: {causes}. "
-            f"Choose --age breaks from {as_breaks(self.edges)}, or give a standard of your own.{finest}"
+            f"The age bands do not align with those of the standard {self.name}: {causes}. The standard's edges are "
+            f"{as_breaks(self.edges)}. Choose the breaks of --age among them, or give a standard of your own.{finest}"
         )
 
 
