@@ -30,9 +30,10 @@ _FEW_ROWS = 2000
 _SAMPLE_SIZE = 30_000
 # Below both of these, the class plan is too quick for a sample to be worth taking.
 _MANY_ROWS, _FEW_SEGMENTS = 1_000_000, 150_000
-# What it costs to order a segment, to expand one, to read a spell again, and to cut a spell or a group of them.
-# These are measured times, in units of about 50 ns.
-_ORDER_COST, _EXPAND_COST, _SCAN_COST, _CUT_COST, _GROUP_CUT_COST = 8, 3, 2, 1, 2
+# Measured times, in units of about 50 ns. For the class plan: to keep a reduced group, to order a segment and to expand
+# one. For the sweep plan: to read a spell again, to cut it, and to cut a group of alike spells.
+_GROUP_COST, _ORDER_COST, _EXPAND_COST = 5, 8, 3
+_SCAN_COST, _CUT_COST, _GROUP_CUT_COST = 2, 1, 2
 # With more groups than the processor's cache holds, reducing takes as much longer as another scan would.
 _GROUPS_IN_CACHE = 100_000
 # Grouping by both ends of a spell at once halves the work, but pays only if it makes few more groups.
@@ -224,8 +225,9 @@ def _class_cost(plan: Plan, found: Mapping[str, float]) -> float:
     segments_of_spell = 1 + sum(found[axis.band_column] for axis in plan.grid.axes)
     # The spells of a class start in different segments, so together they reach more than one of them does.
     reached = min(found["classes"] * min(plan.segments, 2 * segments_of_spell), plan.rows * segments_of_spell)
-    slow_grouping = plan.rows * _SCAN_COST if found["ends"] > _GROUPS_IN_CACHE else 0
-    return slow_grouping + found["paths"] * plan.segments * _ORDER_COST + reached * _EXPAND_COST
+    groups = min(found["pairs"], found["ends"])
+    grouping = groups * _GROUP_COST + (plan.rows * _SCAN_COST if groups > _GROUPS_IN_CACHE else 0)
+    return grouping + found["paths"] * plan.segments * _ORDER_COST + reached * _EXPAND_COST
 
 
 def _sweep_cost(plan: Plan, found: Mapping[str, float]) -> float:
