@@ -288,7 +288,55 @@ SURVIVAL = {
     ),
 }
 
-MODELS = {}
+MODELS = {
+    "a rate of zero in a trend": Case(
+        "trend a.csv --rate rate",
+        [{"apc": [100]}],
+        {"a.csv": "year,rate|2000,1|2001,2|2002,0|2003,8|2004,16"},
+    ),
+    "the tests of a trend": Case(
+        "trend a.csv --rate rate --show tests",
+        [{"p_value": [1]}],
+        {"a.csv": "year,rate" + "".join(f"|{2000 + k},{2**k}" for k in range(7))},
+    ),
+    "a baseline that overlaps the target": Case(
+        "excess a.csv --baseline 2015,2021 --target 2019+",
+        [{"excess": [50, 20]}],
+        {"a.csv": "year,events|2015,100|2016,100|2017,100|2018,100|2019,150|2020,120"},
+    ),
+    "a baseline from before the table": Case(
+        "excess a.csv --baseline 2010,2019",
+        [{"excess": [50]}],
+        {"a.csv": "year,events|2015,100|2016,100|2017,100|2018,100|2019,150"},
+    ),
+    "an incomplete last year": Case(
+        "excess a.csv --baseline 2015,2019 --trend none",
+        [{"excess": [50]}],
+        {"a.csv": "year,events|2015,100|2016,100|2017,100|2018,100|2019,150|2020,20"},
+    ),
+    "a projection from single years": Case(
+        "project a.csv --show change",
+        [{"events": [90]}],
+        {
+            "a.csv": "age,year,events,person_years"
+            + "".join(
+                f"|{age}-{age + 4},{year},{6 if year < 2020 else ''},1000"
+                for age in (40, 45, 50)
+                for year in range(2003, 2025)
+            )
+        },
+    ),
+    "an additive model at a rate of zero": Case(
+        "fit a.csv --formula x --model additive --show predicted",
+        [{"fitted_events": [1 / 3, 4 / 3, 16 / 3]}],
+        {"a.csv": "x,events,person_years|0,0,100|1,2,100|2,5,100"},
+    ),
+    "overdispersed counts": Case(
+        "fit a.csv --formula 1 --age keep",
+        [{"se": [0.5]}],
+        {"a.csv": "age_from,age_to,events,person_years|0,50,50,100|50,90,150,100"},
+    ),
+}
 
 OTHERS = {}
 

@@ -14,13 +14,13 @@ import pyarrow as pa
 from survdb.analyses.options import Cells
 from survdb.analyses.sources import Files, Source
 from survdb.common.arrays import Floats, count_column, float_column, floats, text_column
+from survdb.common.levels import band_label
 from survdb.common.metadata import Edge, Table, TableMetadata
 from survdb.common.names import Names, as_list
 from survdb.engine.person_time.breaks import MOST_BANDS
 from survdb.engine.person_time.dates import add_months
 from survdb.errors import SurvdbError, listing
 from survdb.estimators.rate_model import Mask, NoFitError
-from survdb.output.wording import band_label
 from survdb.tables.grouping import Groups, Positions
 from survdb.tables.keys import without
 from survdb.tables.layout import SAME_EDGE, in_years, not_empty, some_places

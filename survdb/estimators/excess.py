@@ -89,7 +89,7 @@ def _residual_df(design: Floats) -> int:
         raise NoFitError(f"the baseline has {periods} of the {terms + 2} periods that this trend and season need")
     if not independent_columns(design).all():
         raise NoFitError("the baseline does not cover enough of the year, or enough years, for this trend and season")
-    return periods - terms
+    return int(periods - terms)
 
 
 def summed(parts: Sequence[Prediction], deaths: Floats, baseline: Mask) -> Prediction:

@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING
 
 from survdb.analyses.project.options import USUAL_FIRST_AGE, ProjectOptions
 from survdb.analyses.record import Analysis, Columns, Headline
+from survdb.common.levels import band_label
 from survdb.common.metadata import Table, TableMetadata
 from survdb.errors import SurvdbError, counted
 from survdb.output.methods import input_sentences, layout_sentences
-from survdb.output.wording import band_label, joined, per_text, standard_text
+from survdb.output.wording import joined, per_text, standard_text
 
 if TYPE_CHECKING:
     from survdb.analyses.sources import Source

@@ -12,13 +12,13 @@ from survdb.analyses.project.options import USUAL_FIRST_AGE, ProjectOptions
 from survdb.analyses.series import Fits, counts, fit_each, flags
 from survdb.analyses.sources import Source
 from survdb.common.arrays import Floats, text_column
+from survdb.common.levels import band_label
 from survdb.common.metadata import Setting, Table, TableMetadata
 from survdb.common.names import as_list
 from survdb.errors import SurvdbError, advice, listing, one_of, warning
 from survdb.estimators import projection
 from survdb.estimators.poisson import divide
 from survdb.estimators.rate_model import NoFitError
-from survdb.output.wording import band_label
 from survdb.tables.bands import as_breaks
 from survdb.tables.keys import without
 from survdb.tables.layout import as_edges, edge_position, in_years, some_places
@@ -43,7 +43,7 @@ def project(source: Source, options: ProjectOptions) -> Table:
     is_nordpred = options.method == "nordpred"
     cases = read_cases(source, options, max(len(options.drift_cuts), 5) if is_nordpred else None)
     if is_nordpred:
-        _check_bands(cases)
+        _check_bands(cases, holds_future=options.population_file is None)
     needed = options.base_periods or (projection.FEWEST_PERIODS if is_nordpred else 1)
     if cases.observed < needed:
         raise SurvdbError(
@@ -88,7 +88,7 @@ def _checked(options: ProjectOptions) -> ProjectOptions:
     return replace(options, show=show, drift_cuts=cuts or list(projection.DRIFT_CUTS))
 
 
-def _check_bands(cases: Cases) -> None:
+def _check_bands(cases: Cases, *, holds_future: bool) -> None:
     """Each diagonal of the table must be one birth cohort."""
     ages, years = cases.ages, in_years(cases.periods.edges[: cases.observed + 1])
     adult_widths = np.diff(ages)[(ages[1:] > USUAL_FIRST_AGE) & np.isfinite(ages[1:])]
@@ -98,10 +98,11 @@ def _check_bands(cases: Cases) -> None:
         wanted += ["--age", f"{first:g}:{last:g}:{_WIDTH}" + "+" * bool(np.isinf(ages[-1]))]
     if not np.allclose(np.diff(years), _WIDTH):
         first = years[-1] - max((years[-1] - years[0]) // _WIDTH, 1) * _WIDTH
-        wanted += ["--period", f"{first:g}:{years[-1]:g}:{_WIDTH}"]
+        ahead = (in_years(cases.periods.edges)[-1] - years[-1]) // _WIDTH if holds_future else 0
+        wanted += ["--period", f"{first:g}:{years[-1] + ahead * _WIDTH:g}:{_WIDTH}"]
     if wanted:
         raise SurvdbError(
-            "The Nordpred method needs ages and periods in bands of five years. Use --method constant, or give:"
+            "The Nordpred method needs ages and periods in bands of five years. Use --method constant, or give instead:"
             + advice(*wanted)
         )
 
