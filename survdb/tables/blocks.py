@@ -1,14 +1,12 @@
 """What survival curves and life tables share: a block of rows for each stratum, limits, differences and notes."""
 
-import datetime
 from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import ArrayLike
 
-from survdb.common.arrays import Floats, count_column, float_column, picked, with_columns
-from survdb.common.metadata import Edge
+from survdb.common.arrays import Floats, count_column, picked, with_columns
 from survdb.engine.spells.events import unmatched_note
 from survdb.engine.spells.spells import Spells
 from survdb.engine.spells.study import Study
@@ -71,16 +69,6 @@ def stack(keys: pa.Table, blocks: Sequence[Mapping[str, ArrayLike]]) -> pa.Table
         values = np.concatenate([np.atleast_1d(block[name]) for block in blocks])
         table = with_columns(table, {name: count_column(values) if name in _COUNTS else values})
     return table
-
-
-def edge_column(edges: Sequence[Edge]) -> pa.Array:
-    dated = isinstance(edges[0], datetime.date)
-    return pa.array(edges, pa.date32()) if dated else float_column(np.array(edges, dtype=np.float64))
-
-
-def band_columns(scale: str, edges: Sequence[Edge], bands: Positions) -> dict[str, pa.Array]:
-    """The two edges of each of those bands, which are numbered from 0."""
-    return {f"{scale}_{side}": picked(edge_column(edges), bands + k) for k, side in enumerate(("from", "to"))}
 
 
 def label(keys: pa.Table, row: int) -> str:

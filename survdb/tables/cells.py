@@ -42,7 +42,7 @@ def rebanded(cells: Table, edges: Edges) -> Table:
     """The cells `within` the edges, each under the band that holds it. Several rows may then have the same keys."""
     table, metadata = within(cells, edges)
     for scale, each in edges.items():
-        for name, column in _edge_columns(scale, each, bands_in(table, scale).places(each)).items():
+        for name, column in band_columns(scale, each, bands_in(table, scale).places(each)).items():
             table = table.set_column(table.column_names.index(name), name, column)
     return Table(table, replace(metadata, edges={**metadata.edges, **edges}))
 
@@ -139,7 +139,7 @@ def add_up(events: Amounts, time: Amounts, layout: TableMetadata, complete: bool
     cause, cell = cause[order], cell[order]
     columns = {} if causes is None else {causes.columns[0]: causes.keyed({}, cause).column(0)}
     for (scale, edges), key in zip(layout.edges.items(), keys[1:], strict=True):
-        columns |= _edge_columns(scale, edges, key[first[cell]])
+        columns |= band_columns(scale, edges, key[first[cell]])
     columns |= {"events": count_column(cell_events[order]), "person_years": cell_time[cell]}
     table = with_columns(strata.keyed({}, keys[0][first[cell]]), columns)
     return Table(table, replace(layout, accounting=accounting))
@@ -180,7 +180,12 @@ def _with_outside(accounting: Accounting | None, events: Floats, time: Floats) -
     )
 
 
-def _edge_columns(scale: str, edges: Sequence[Edge], places: Positions) -> dict[str, pa.Array]:
+def edge_column(edges: Sequence[Edge]) -> pa.Array:
     dated = isinstance(edges[0], datetime.date)
-    column = pa.array(edges, pa.date32()) if dated else float_column(np.array(edges, dtype=np.float64))
+    return pa.array(edges, pa.date32()) if dated else float_column(np.array(edges, dtype=np.float64))
+
+
+def band_columns(scale: str, edges: Sequence[Edge], places: Positions) -> dict[str, pa.Array]:
+    """The two edges of each of those bands, which are numbered from 1."""
+    column = edge_column(edges)
     return {f"{scale}_from": picked(column, places - 1), f"{scale}_to": picked(column, places)}

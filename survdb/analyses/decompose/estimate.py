@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from survdb.analyses.decompose.options import DecomposeOptions
-from survdb.analyses.expectancy.mortality import read_mortality, staying_note
+from survdb.analyses.expectancy.mortality import linked_notes, read_mortality
 from survdb.common.arrays import Floats, count_column, floats, picked, with_columns
 from survdb.common.metadata import Setting, Table
 from survdb.errors import SurvdbError, advice, one_of
@@ -79,7 +79,7 @@ def decompose(cells: Table, options: DecomposeOptions) -> Table:
     asked = {"exposure": exposure, "reference": reference, "method": options.method, "direction": options.direction}
     # The cause comes last among the strata, as the rows are ordered.
     metadata = replace(metadata, strata=tuple(sorted(metadata.strata, key=lambda name: name == cause)))
-    described = metadata.then("decompose", *notes, *staying_note(metadata), *mortality.shortfalls(), **used, **asked)
+    described = metadata.then("decompose", *notes, *linked_notes(metadata), *mortality.shortfalls(), **used, **asked)
     return laid_out(output, described, {"age": as_edges(edges)})
 
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from survdb.analyses.expectancy.estimate import ages_stop_note, at_option, chosen_bands
-from survdb.analyses.expectancy.mortality import by_age, staying_note
+from survdb.analyses.expectancy.mortality import by_age, linked_notes
 from survdb.analyses.expectancy.options import ExpectancyOptions
 from survdb.analyses.transitions.cells import Level, levels_in
 from survdb.common.arrays import Floats, picked, text_column, with_columns
@@ -69,7 +69,7 @@ def multistate_table(cells: Table, options: ExpectancyOptions) -> Table:
         ),
         Setting(f"Rates are constant within each band. Limits are {level * 100:g}%, by the delta method."),
         *([] if found.state else [Setting(f"Moves to {listing(found.endings)} count as deaths.")]),
-        *staying_note(metadata),
+        *linked_notes(metadata),
         *ages_stop_note(edges, options),
         *_gaps(strata, levels, name, edges, time, moves),
     ]

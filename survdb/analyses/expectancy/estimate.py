@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from survdb.analyses.expectancy.mortality import Mortality, read_mortality
+from survdb.analyses.expectancy.mortality import Mortality, linked_notes, read_mortality
 from survdb.analyses.expectancy.options import ExpectancyOptions
 from survdb.common.arrays import Floats, count_column, floats
 from survdb.common.metadata import Setting, Table
@@ -74,7 +74,9 @@ def expectancy(cells: Table, options: ExpectancyOptions) -> Table:
     columns = {"events": count_column(events, None if np.isnan(events).all() else cells.arrow["events"].type)}
     columns |= {name: each[:, bands].ravel() for name, each in values.items()}
     rows, lower, upper = mortality.rows_at(bands)
-    described = metadata.then("expectancy", *notes, **used, **asked, level=level, **at_option(edges, bands, options))
+    described = metadata.then(
+        "expectancy", *notes, *linked_notes(metadata), **used, **asked, level=level, **at_option(edges, bands, options)
+    )
     return laid_out(banded(mortality.groups, rows, "age", lower, upper, columns), described, {"age": as_edges(edges)})
 
 

@@ -155,11 +155,15 @@ def read_mortality(
     return replace(found, deaths=unknown, events=unknown, time=unknown)
 
 
-def staying_note(metadata: TableMetadata) -> list[str]:
-    """A state that is only a stratum gives life tables between which nobody moves."""
-    states = [name for name in metadata.options.get("states", ()) if name in metadata.strata]
-    text = f"Each table is for someone who never moves to another level of {listing(states)}, as by falling ill."
-    return [Setting(text)] if states else []
+def linked_notes(metadata: TableMetadata) -> Iterator[str]:
+    """What a study's outcome, or a state that is only a stratum, makes of a life table."""
+    if states := [name for name in metadata.options.get("states", ()) if name in metadata.strata]:
+        yield Setting(f"Each table is for someone who never moves to another level of {listing(states)}.")
+    if outcome := metadata.options.get("outcome"):
+        text = (
+            f"With --outcome, the table ends at {outcome} as if nobody could die before, so ex is no life expectancy."
+        )
+        yield Setting(warning(f"{text} For the years lived with and without it, make it a state."))
 
 
 def _yearly_change(future: str | None) -> float | None:

@@ -43,7 +43,10 @@ class ExpectancyOptions(LifeTableOptions, ReferenceOptions):
     ] = None
     age_limit: Annotated[Time, flag("AGE", "Show the years of life lost before this age, by any --cause.")] = None
     reference_rates: Annotated[
-        Any, flag("FILE", "Show the years of life lost against this life table, by any --cause.", is_path=True)
+        Any,
+        flag(
+            "FILE", "Show the years of life lost against this life table, by any --cause.", repeats=True, is_path=True
+        ),
     ] = None
     per: Annotated[float | None, flag("N", "Years of life lost are per N person-years. Default: 100000.")] = None
     level: Level = 0.95

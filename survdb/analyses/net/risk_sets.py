@@ -16,7 +16,8 @@ from survdb.engine.risk_sets.tally import each_group, nobody_left
 from survdb.engine.spells.build import account, build_spells
 from survdb.engine.spells.study import Study
 from survdb.errors import warning
-from survdb.tables.blocks import band_columns, no_events_note, study_options
+from survdb.tables.blocks import no_events_note, study_options
+from survdb.tables.cells import band_columns
 from survdb.tables.grouping import group_rows, take
 from survdb.tables.references.reference_rates import SCALES, ReferenceRates
 
@@ -106,7 +107,7 @@ def in_bands(keys: pa.Table, scale: str, edges: Sequence[Edge]) -> pa.Table:
     """A row for each row of `keys` and each band."""
     check_size(len(keys) * len(edges))
     row, band = np.divmod(np.arange(len(keys) * (len(edges) - 1)), len(edges) - 1)
-    return with_columns(take(keys, row, keys.column_names), band_columns(scale, edges, band))
+    return with_columns(take(keys, row, keys.column_names), band_columns(scale, edges, band + 1))
 
 
 def _cells(reference: ReferenceRates, strata: pa.Table, cells: Sequence[Sequence[int]]) -> pa.Table:

@@ -23,7 +23,8 @@ from survdb.errors import SurvdbError, counted, listing, warning
 from survdb.estimators.poisson import divide, normal_quantile
 from survdb.estimators.proportions import standardised_proportion, wilson_limits
 from survdb.tables.bands import Band
-from survdb.tables.blocks import band_columns, edge_column, study_options
+from survdb.tables.blocks import study_options
+from survdb.tables.cells import band_columns, edge_column
 from survdb.tables.disclosure import Hiding, are_small
 from survdb.tables.grouping import group_rows, take
 from survdb.tables.references.standards import Standard, open_standard
@@ -87,12 +88,12 @@ def prevalence(study: Study, options: PrevalenceOptions) -> Table:
     keys = (
         {"date": picked(edge_column(times.edges), time)}
         if times.are_days
-        else band_columns("period", times.edges, time)
+        else band_columns("period", times.edges, time + 1)
     )
     if options.within is not None:
         keys["within"] = picked(float_column([float(each.point.years) if each else np.nan for each in windows]), window)
     if ages and not standard:
-        scales["age"], keys = tuple(ages), keys | band_columns("age", ages, band)
+        scales["age"], keys = tuple(ages), keys | band_columns("age", ages, band + 1)
     columns = {key: count_column(each[*places]) for key, each in tallies.items()}
     columns |= {key: each[*places] * per for key, each in estimates.items()}
     used = {

@@ -135,7 +135,7 @@ class Census:
             present[places] += change["change"]
             born_by = np.cumsum(present, axis=2)
             at_least = born_by[..., np.searchsorted(classes, births)] if len(ages) else born_by[..., -1:]
-            counts[:, :, day], followed[day] = -np.diff(at_least, axis=2, append=0), born_by[0, :, -1].sum()
+            counts[:, :, day], followed[day] = np.abs(np.diff(at_least, axis=2, append=0)), born_by[0, :, -1].sum()
         # Unless the last band is open, those past its end are left out.
         counts = counts[..., : len(age_edges) - 1 if age_edges else 1]
         cases, lost = counts[1 : 1 + len(windows)], counts[1 + len(windows) :]
