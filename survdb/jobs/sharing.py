@@ -11,7 +11,7 @@ from survdb.analyses.running import options_among
 from survdb.analyses.sources import Files
 from survdb.common.metadata import Table
 from survdb.common.options import Given
-from survdb.engine.person_time.scales import TimeScale
+from survdb.engine.person_time.scales import BandedScale
 from survdb.engine.person_time.shared import SharedTables, TableRequest
 from survdb.engine.spells.spells import raw_spells
 from survdb.engine.spells.study import Study, mentions
@@ -85,6 +85,6 @@ class _Rehearsal(Files):
         self.study = self._opened.study
         return super().table(*arguments, **options)
 
-    def _note_request(self, _: Study, scales: Sequence[TimeScale], *, complete: bool, **options: Any) -> NoReturn:
+    def _note_request(self, _: Study, scales: Sequence[BandedScale], *, complete: bool, **options: Any) -> NoReturn:
         self._request = TableRequest.of(scales, **options)
         raise _EnoughError

@@ -23,7 +23,7 @@ from survdb.engine.linked.records import clock_values
 from survdb.engine.person_time import dates
 from survdb.engine.person_time.bands import banded_spells_sql, calendar_sql
 from survdb.engine.person_time.path_classes import PathClasses
-from survdb.engine.person_time.scales import Grid, TimeScale, check_size, lay_grid
+from survdb.engine.person_time.scales import BandedScale, LexisGrid, check_size, lay_grid
 from survdb.engine.person_time.tabulate import fill_cells, prepare_grid, tabulate_grid
 from survdb.engine.spells.spells import Settled, Spells
 from survdb.engine.spells.study import Study
@@ -43,7 +43,7 @@ class _BeforeOutcomes(LinkedRegisters):
 
 def tabulate_each(
     study: Study,
-    scales: Sequence[TimeScale],
+    scales: Sequence[BandedScale],
     *,
     by: Sequence[str],
     cause: str | None,
@@ -64,7 +64,7 @@ def tabulate_each(
     renamed |= {origin: origin for origin in spells.origins}
     carried = [{"name": name, "renamed": new} for name, new in renamed.items()]
 
-    def grid_of(sql: str, settled: Settled | None, *notes: str) -> Grid:
+    def grid_of(sql: str, settled: Settled | None, *notes: str) -> LexisGrid:
         changed = replace(spells, sql=sql, strata=(column, *by), settled=settled, notes=(*spells.notes, *notes))
         return lay_grid(changed, scales, closed, str(year))
 
@@ -89,7 +89,7 @@ def tabulate_each(
         ties = _add_events(grid_of(spells_of(" UNION ALL ".join(parts), events=True), None))
     shutil.rmtree(folder, ignore_errors=True)
 
-    def subtract(_: Grid, spell_count: int, plan: str) -> tuple[int, bool]:
+    def subtract(_: LexisGrid, spell_count: int, plan: str) -> tuple[int, bool]:
         db.run(step("linked/each_cells"))
         return spell_count, db.value("SELECT coalesce(min(ticks), 0) >= 0 FROM cells")
 
@@ -121,7 +121,7 @@ def _not_at_risk(follow_up: FollowUp, links: Links, carried: list[dict[str, str]
     return [sql for number in range(parts) if (sql := read_part(folder, number))]
 
 
-def _add_events(grid: Grid) -> int:
+def _add_events(grid: LexisGrid) -> int:
     """Add the events to the table `changes`, and return the number of ties. With no time to split, bands are enough."""
     db, classes = grid.spells.db, PathClasses(grid, dates.EARLIEST, dates.LATEST)
     if grid.spells.clock.dated:

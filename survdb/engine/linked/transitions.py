@@ -7,7 +7,7 @@ from typing import Any
 from survdb.common.metadata import Table
 from survdb.database.templates import literal, step
 from survdb.engine.linked.follow_up import FollowUp, LinkedRegisters, registers_of
-from survdb.engine.person_time.scales import TimeScale
+from survdb.engine.person_time.scales import BandedScale
 from survdb.engine.person_time.tabulate import prepare_grid, tabulate_grid
 from survdb.engine.spells.spells import Spells
 from survdb.engine.spells.study import Study
@@ -42,7 +42,7 @@ class _Moves(LinkedRegisters):
 
 
 def tabulate_moves(
-    study: Study, scales: Sequence[TimeScale], *, by: Sequence[str], state: str, own_event: str, **options: Any
+    study: Study, scales: Sequence[BandedScale], *, by: Sequence[str], state: str, own_event: str, **options: Any
 ) -> Table:
     """As `tabulate`, with from_state and to_state as the last strata. Time that ends in no move has no to_state."""
     study.extract.require_local("A table of transitions")

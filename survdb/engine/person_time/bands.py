@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from survdb.database.templates import step
 from survdb.engine.person_time import dates
 from survdb.engine.person_time.path_classes import PathClasses
-from survdb.engine.person_time.scales import Axis, Grid
+from survdb.engine.person_time.scales import Axis, LexisGrid
 
 
 def calendar_sql(classes: PathClasses, *, by_anniversary: bool = False) -> str:
@@ -27,7 +27,7 @@ def calendar_sql(classes: PathClasses, *, by_anniversary: bool = False) -> str:
     )
 
 
-def calendar_columns(grid: Grid) -> list[str]:
+def calendar_columns(grid: LexisGrid) -> list[str]:
     """What bands.sql needs to know of a date."""
     periods = ["periods_begun", *["previous_periods_begun"] * grid.closed_right] if grid.period else []
     return ["ticks", "pseudo_day", "previous_pseudo_day", *periods]
@@ -78,7 +78,7 @@ def bands_sql(rows: str, moment: str, just_before: Mapping[Axis, str | None], *,
     )
 
 
-def pieces_sql(grid: Grid, spells: str, axes: Sequence[Axis]) -> str:
+def pieces_sql(grid: LexisGrid, spells: str, axes: Sequence[Axis]) -> str:
     """One row for each spell and cell, with `start` and `stop` in ticks."""
     pieces = step("person_time/pieces", spells=spells, entry=grid.ticks("entry"), exit=grid.ticks("exit"))
     for axis in axes:

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 
 from survdb.engine.person_time import dates
 from survdb.engine.person_time.break_lookup import BreakLookup
-from survdb.engine.person_time.scales import Axis, Grid
+from survdb.engine.person_time.scales import Axis, LexisGrid
 
 # Past these, exact thresholds cost more to look up than finer classes do.
 _MOST_PAIRS = 300_000
@@ -20,7 +20,7 @@ _MOST_DAY_BREAKS = 24
 
 
 class PathClasses:
-    def __init__(self, grid: Grid, first: datetime.date, last: datetime.date) -> None:
+    def __init__(self, grid: LexisGrid, first: datetime.date, last: datetime.date) -> None:
         """All of the spells' dates must lie from `first` to `last`."""
         self.grid, self.first, self.last = grid, first, last
         self.radices: dict[str, int] = {}  # each digit's column, and how many values it can have

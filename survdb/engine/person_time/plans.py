@@ -19,8 +19,8 @@ from survdb.database.templates import step
 from survdb.engine.person_time import dates
 from survdb.engine.person_time.bands import banded_spells_sql, bands_sql, calendar_columns, calendar_sql, pieces_sql
 from survdb.engine.person_time.path_classes import PathClasses
-from survdb.engine.person_time.scales import MOST_CELLS, Axis, Grid, check_size
-from survdb.engine.preload import preloading
+from survdb.engine.person_time.preload import preloading
+from survdb.engine.person_time.scales import MOST_CELLS, Axis, LexisGrid, check_size
 
 # Nearly every register lies within these. One that does not is scanned again, with a calendar of its own.
 _USUAL_FIRST, _USUAL_LAST = datetime.date(1860, 1, 1), datetime.date(2039, 12, 31)
@@ -55,7 +55,7 @@ class Plan:
     swept: Axis | None = None  # the sweep plan has none if every scale has anniversaries among its breaks
 
     @property
-    def grid(self) -> Grid:
+    def grid(self) -> LexisGrid:
         return self.classes.grid
 
     @property
@@ -150,7 +150,7 @@ class Plan:
         )
 
 
-def make_cells(grid: Grid, rows: int, plan_name: str) -> tuple[int, bool]:
+def make_cells(grid: LexisGrid, rows: int, plan_name: str) -> tuple[int, bool]:
     """Fill the table `cells` from an input of `rows` rows, by the plan "auto", "classes", "paired classes" or "sweep".
 
     Returns the number of spells, and whether the cells add up to the time in them.
@@ -176,7 +176,7 @@ def make_cells(grid: Grid, rows: int, plan_name: str) -> tuple[int, bool]:
 
 
 def _reduce_by_best_plan(
-    grid: Grid, rows: int, name: str, first: datetime.date, last: datetime.date
+    grid: LexisGrid, rows: int, name: str, first: datetime.date, last: datetime.date
 ) -> tuple[Plan, int, int]:
     """Lay a calendar from `first` to `last`, and `_reduce` by the plan that is asked for or else the cheaper one."""
     spells = grid.spells
@@ -210,7 +210,7 @@ def _reduce_by_best_plan(
     return sweep, *_reduce(sweep)
 
 
-def _check_strata(grid: Grid, estimate: float) -> None:
+def _check_strata(grid: LexisGrid, estimate: float) -> None:
     """Refuse a table that its strata make too large, before the work. They are counted only if a sample has many."""
     bands = math.prod(axis.scale.breaks.bands for axis in grid.all_axes)
     if grid.spells.strata and estimate * bands > MOST_CELLS / 4:

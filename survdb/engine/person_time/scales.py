@@ -25,7 +25,7 @@ _FINEST_TICKS_PER_DAY = int(FINE_TICKS_PER_YEAR / dates.DAYS_PER_YEAR)
 
 
 @dataclass(frozen=True)
-class TimeScale:
+class BandedScale:
     name: str
     origin: str | None  # the input column at which it is zero; None for entry, and for period
     breaks: Breaks
@@ -48,25 +48,25 @@ def choose_scales(
     followup: BreaksSpec | None,
     others: ScaleSpecs,
     cohort: BreaksSpec | None = None,
-) -> list[TimeScale]:
+) -> list[BandedScale]:
     scales = []
     if age is not None:
         if not study.birth:
             raise study.no_birth()
-        scales.append(TimeScale("age", study.birth, parse_breaks(age, "--age")))
+        scales.append(BandedScale("age", study.birth, parse_breaks(age, "--age")))
     if (period is not None or cohort is not None) and (not study.entry or study.unit not in (None, "years")):
         raise SurvdbError(
             f"{'Birth cohort' if period is None else 'Period'} needs an entry and an exit that are dates or decimal "
             "years, and these are durations. Name --entry, or turn day counts into dates with --date-origin."
         )
     if period is not None:
-        scales.append(TimeScale("period", None, parse_breaks(period, "--period", period=True)))
+        scales.append(BandedScale("period", None, parse_breaks(period, "--period", period=True)))
     if cohort is not None:
         if not study.birth:
             raise SurvdbError("--cohort needs a time of birth: name its column with --birth.")
-        scales.append(TimeScale("cohort", study.birth, parse_breaks(cohort, "--cohort", period=True), is_cohort=True))
+        scales.append(BandedScale("cohort", study.birth, parse_breaks(cohort, "--cohort", period=True), is_cohort=True))
     if followup is not None:
-        scales.append(TimeScale("followup", study.origin, parse_breaks(followup, "--followup")))
+        scales.append(BandedScale("followup", study.origin, parse_breaks(followup, "--followup")))
     form = "NAME=COL:BREAKS, such as since_onset=onset:0,1,5+"
     specs = others if isinstance(others, Mapping) else as_pairs(others, "--scale", form)
     for name, spec in specs.items():
@@ -78,7 +78,7 @@ def choose_scales(
         if isinstance(breaks, str) and not breaks:
             raise SurvdbError(f"--scale {name} has no breaks. Write it as {form}.")
         option = f"--scale {name}"
-        scales.append(TimeScale(name, find_column(column, study.columns, option), parse_breaks(breaks, option)))
+        scales.append(BandedScale(name, find_column(column, study.columns, option), parse_breaks(breaks, option)))
     check_size(math.prod(scale.breaks.bands for scale in scales))
     return scales
 
@@ -94,7 +94,7 @@ def check_size(cells: int) -> None:
 class Axis:
     """A scale on a cohort's clock. Each break is so many calendar months, or ticks, after the origin."""
 
-    scale: TimeScale
+    scale: BandedScale
     number: int
     origin: str | None  # a column of the spells; None for period, whose ticks count from the clock's zero
     break_offsets: tuple[tuple[int, bool], ...]  # each break's amount, and whether that is in months
@@ -155,7 +155,7 @@ class Axis:
 
 
 @dataclass(frozen=True)
-class Grid:
+class LexisGrid:
     """All the axes of a table. Breaks between days, as with 365.25-day years, make ticks finer than days."""
 
     spells: Spells
@@ -206,7 +206,7 @@ class Grid:
         }
 
 
-def lay_grid(spells: Spells, scales: Sequence[TimeScale], closed: str, year: str) -> Grid:
+def lay_grid(spells: Spells, scales: Sequence[BandedScale], closed: str, year: str) -> LexisGrid:
     """`spells` must have been built with the origins of `scales`, period left out."""
     offsets = [_offsets(scale, spells, calendar=year == "calendar") for scale in scales]
     denominator = math.lcm(*(amount.denominator for each in offsets for amount, _ in each))
@@ -221,10 +221,10 @@ def lay_grid(spells: Spells, scales: Sequence[TimeScale], closed: str, year: str
         )
         for number, (scale, scale_offsets) in enumerate(zip(scales, offsets, strict=True), 1)
     )
-    return _with_origins(Grid(spells, axes, closed == "right", fineness))
+    return _with_origins(LexisGrid(spells, axes, closed == "right", fineness))
 
 
-def _with_origins(grid: Grid) -> Grid:
+def _with_origins(grid: LexisGrid) -> LexisGrid:
     """The grid, with sql/person_time/origins.sql applied to its spells if they need it."""
     spells, cohort = grid.spells, grid.cohort
     optional = [axis for axis in grid.axes if not axis.scale.is_built_in and axis.origin not in ("birth", "entry")]
@@ -248,7 +248,7 @@ def _with_origins(grid: Grid) -> Grid:
     return replace(grid, spells=replace(spells, sql=sql), all_axes=tuple(axes))
 
 
-def _offsets(scale: TimeScale, spells: Spells, calendar: bool) -> list[tuple[Fraction, bool]]:
+def _offsets(scale: BandedScale, spells: Spells, calendar: bool) -> list[tuple[Fraction, bool]]:
     """Each break's distance from the origin in the clock's units or in months, and whether it is in months."""
     points, clock = scale.breaks.points, spells.clock
     if not clock.dated:

@@ -15,7 +15,7 @@ from typing import Any
 from survdb.common.metadata import Accounting, Table
 from survdb.database.templates import literal, quote, step
 from survdb.engine.person_time.breaks import Breaks
-from survdb.engine.person_time.scales import Axis, Grid, TimeScale, lay_grid
+from survdb.engine.person_time.scales import Axis, BandedScale, LexisGrid, lay_grid
 from survdb.engine.person_time.tabulate import fill_cells, prepare_grid, tabulate, tabulate_grid
 from survdb.engine.spells.spells import Settled, Spells, raw_spells
 from survdb.engine.spells.study import Study
@@ -32,14 +32,14 @@ _LEVELS_IF_UNKNOWN = 10
 class TableRequest:
     """The arguments of `tabulate` that decide the cells."""
 
-    scales: tuple[TimeScale, ...]
+    scales: tuple[BandedScale, ...]
     by: tuple[str, ...]
     cause: str | None
     closed: str
     year: str | float
 
     @classmethod
-    def of(cls, scales: Sequence[TimeScale], *, by: Sequence[str], **options: Any) -> "TableRequest":
+    def of(cls, scales: Sequence[BandedScale], *, by: Sequence[str], **options: Any) -> "TableRequest":
         return cls(tuple(scales), tuple(by), **options)
 
     def cells(self, levels: Mapping[str, int]) -> int:
@@ -56,7 +56,7 @@ class SharedTables:
             if len(members) > 1:
                 self._finer |= dict.fromkeys(members, _FinerTable(study, request))
 
-    def tabulate(self, study: Study, scales: Sequence[TimeScale], *, complete: bool, **options: Any) -> Table:
+    def tabulate(self, study: Study, scales: Sequence[BandedScale], *, complete: bool, **options: Any) -> Table:
         """As the function `tabulate`."""
         request = TableRequest.of(scales, **options)
         if request in self._finer and (table := self._finer[request].coarser(request, complete)):
@@ -133,7 +133,7 @@ class _FinerTable:
         self._name = fresh_name("finer_cells")
 
     @cached_property
-    def _made(self) -> tuple[Grid, Accounting] | None:
+    def _made(self) -> tuple[LexisGrid, Accounting] | None:
         """None if it is refused. Each table then finds out for itself whether it is, and why."""
         try:
             grid = prepare_grid(self._study, **vars(self._request))

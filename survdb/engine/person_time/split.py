@@ -10,7 +10,7 @@ from survdb.common.metadata import TableMetadata
 from survdb.database.connection import ROW_FORMATS, Database
 from survdb.database.templates import literal, quote, step
 from survdb.engine.person_time.bands import pieces_sql
-from survdb.engine.person_time.scales import TimeScale
+from survdb.engine.person_time.scales import BandedScale
 from survdb.engine.person_time.tabulate import describe, fill_cells, prepare_grid
 from survdb.engine.spells.study import Study
 from survdb.errors import SurvdbError, listing
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 def split(
     study: Study,
-    scales: Sequence[TimeScale],
+    scales: Sequence[BandedScale],
     output: PathLike | None,
     *,
     keep: Sequence[str],

@@ -9,7 +9,7 @@ from survdb.common.metadata import Accounting, TableMetadata
 from survdb.common.names import name_taken
 from survdb.database.templates import step
 from survdb.engine.person_time.plans import make_cells
-from survdb.engine.person_time.scales import Grid, TimeScale, check_size, lay_grid
+from survdb.engine.person_time.scales import BandedScale, LexisGrid, check_size, lay_grid
 from survdb.engine.spells.build import account, build_spells, count_rows
 from survdb.engine.spells.events import unmatched_note
 from survdb.engine.spells.study import Study
@@ -19,19 +19,19 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
 # Fills the table `cells`, as `make_cells` does.
-CellMaker = Callable[[Grid, int, str], tuple[int, bool]]
+CellMaker = Callable[[LexisGrid, int, str], tuple[int, bool]]
 
 
 def prepare_grid(
     study: Study,
-    scales: Sequence[TimeScale],
+    scales: Sequence[BandedScale],
     *,
     closed: str,
     year: str | float,
     by: Sequence[str] = (),
     cause: str | None = None,
     keep: Sequence[str] = (),
-) -> Grid:
+) -> LexisGrid:
     one_of("--closed", closed, ("left", "right"))
     one_of("--year", str(year), ("calendar", "365.25"))
     origins = [scale.origin for scale in scales if not scale.is_period]
@@ -45,7 +45,7 @@ def prepare_grid(
 
 def tabulate(
     study: Study,
-    scales: Sequence[TimeScale],
+    scales: Sequence[BandedScale],
     *,
     by: Sequence[str] = (),
     cause: str | None = None,
@@ -62,7 +62,7 @@ def tabulate(
 
 
 def tabulate_grid(
-    grid: Grid, year: str | float, complete: bool = False, plan: str = "auto", make: CellMaker = make_cells
+    grid: LexisGrid, year: str | float, complete: bool = False, plan: str = "auto", make: CellMaker = make_cells
 ) -> tuple["pa.Table", TableMetadata]:
     db, by, cause = grid.spells.db, grid.spells.strata, grid.spells.cause
     scales = [axis.scale for axis in grid.all_axes]
@@ -83,7 +83,7 @@ def tabulate_grid(
     return table, describe(grid, layout, accounting, year)
 
 
-def describe(grid: Grid, layout: TableMetadata, accounting: Accounting, year: str | float) -> TableMetadata:
+def describe(grid: LexisGrid, layout: TableMetadata, accounting: Accounting, year: str | float) -> TableMetadata:
     spells = grid.spells
     options = spells.study.options | {
         "times": "dates" if spells.clock.dated else "numbers",
@@ -96,7 +96,7 @@ def describe(grid: Grid, layout: TableMetadata, accounting: Accounting, year: st
     return replace(layout, options=options, notes=notes, accounting=accounting)
 
 
-def fill_cells(grid: Grid, plan: str = "auto", make: CellMaker = make_cells) -> tuple[Accounting, int, int]:
+def fill_cells(grid: LexisGrid, plan: str = "auto", make: CellMaker = make_cells) -> tuple[Accounting, int, int]:
     """Fill the table `cells`. Returns the accounting, and the numbers of strata and of causes."""
     spells = grid.spells
     rows = count_rows(spells)

@@ -3,14 +3,14 @@
 from typing import TYPE_CHECKING
 
 from survdb.database.templates import step
-from survdb.engine.person_time.scales import Grid
+from survdb.engine.person_time.scales import LexisGrid
 from survdb.engine.risk_sets.tally import unbroken
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
 
-def count_moves(grid: Grid) -> "pa.Table":
+def count_moves(grid: LexisGrid) -> "pa.Table":
     """The rows of sql/lifetable/counts.sql. The grid has one axis, which is not period."""
     spells, (axis,) = grid.spells, grid.axes
 
@@ -35,7 +35,7 @@ def count_moves(grid: Grid) -> "pa.Table":
     return spells.db.arrow("FROM moves ORDER BY ALL")
 
 
-def count_apparent_cuts(grid: Grid) -> int:
+def count_apparent_cuts(grid: LexisGrid) -> int:
     """How many spells end without an event just when another begins on the same clock, with no id to join them."""
     spells, origin = grid.spells, grid.axes[0].origin
     if origin == "entry" or spells.study.id:

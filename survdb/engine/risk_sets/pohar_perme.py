@@ -19,7 +19,7 @@ from survdb.database.templates import literal, step
 from survdb.engine.person_time import dates
 from survdb.engine.person_time.bands import pieces_sql
 from survdb.engine.person_time.breaks import Breaks
-from survdb.engine.person_time.scales import Axis, Grid
+from survdb.engine.person_time.scales import Axis, LexisGrid
 from survdb.engine.risk_sets.tally import number_strata
 from survdb.engine.risk_sets.timeline import TIE_TICKS
 from survdb.engine.spells.clock import FINE_TICKS_PER_YEAR, Clock
@@ -130,7 +130,9 @@ def _windows(clock: Clock, periods: Breaks) -> Iterator[str]:
         yield f"({number}, {opens}, {following} - {closes}, {following} - {last_event})"
 
 
-def weigh(grid: Grid, hazards: Floats, patients: int, years: float, weighted: bool) -> tuple[dict[str, Floats], float]:
+def weigh(
+    grid: LexisGrid, hazards: Floats, patients: int, years: float, weighted: bool
+) -> tuple[dict[str, Floats], float]:
     """The columns of sql/net/risk_sets.sql for the table `patients`, and the largest weight.
 
     `hazards` has an axis for the population, and one for each axis of `grid`.
