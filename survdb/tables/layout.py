@@ -13,11 +13,10 @@ from survdb.common.arrays import Floats, count_column, floats, with_columns
 from survdb.common.levels import band_label
 from survdb.common.metadata import Edge, Table, TableMetadata
 from survdb.common.names import match_column
-from survdb.engine.person_time.breaks import one_time
+from survdb.engine.person_time.breaks import FIRST_CALENDAR_YEAR, one_time
 from survdb.engine.person_time.dates import decimal_year
 from survdb.errors import SurvdbError, listing
 from survdb.estimators.significance import ChiSquare
-from survdb.tables.bands import CALENDAR_SCALES
 from survdb.tables.grouping import Groups, Positions, group_rows
 
 # Edges that are this near, in years, are one.
@@ -71,7 +70,12 @@ def as_edges(years: Iterable[float]) -> tuple[Edge, ...]:
 
 def choose_scale(metadata: TableMetadata, asked: str | None, usual: str) -> str:
     """The scale that time runs along: the one asked for, or the usual one, or the only one."""
-    scales = [scale for scale in metadata.edges if scale not in CALENDAR_SCALES]
+    # A --scale may be called cohort too. Its breaks are durations, which are never those of a calendar.
+    scales = [
+        scale
+        for scale, edges in metadata.edges.items()
+        if scale != "period" and (scale != "cohort" or in_years(edges)[0] < FIRST_CALENDAR_YEAR)
+    ]
     found = match_column(asked or usual, scales) or (scales[0] if len(scales) == 1 and not asked else None)
     if found:
         return found

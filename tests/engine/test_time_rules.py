@@ -147,3 +147,9 @@ def test_birth_cohorts_of_decimal_years(follow):
 def test_birth_cohorts_need_births_on_the_calendar(cli, text_file):
     assert "--birth" in cli("rates", text_file("entry,exit,event", "2000,2001,0"), "--cohort", "1950+").refusal
     assert "durations" in cli("rates", text_file("birth,exit,event", "-50,1,0"), "--cohort", "1950+").refusal
+
+
+def test_a_scale_can_still_be_called_cohort(cli, text_file):
+    path = text_file("entry,exit,event,joined", "2000,2004,1,2000")
+    run = cli("risk", path, "--scale", "cohort=joined:0,5", "--time-scale", "cohort")
+    assert run.numbers("cumhaz") == [5 / 4]

@@ -17,6 +17,7 @@ from survdb.errors import SurvdbError
 BreaksSpec = str | Iterable[float | str | datetime.date | datetime.timedelta]
 
 MOST_BANDS = 100_000
+FIRST_CALENDAR_YEAR = 1000
 
 _NUMBER = re.compile(r"(-?(?:\d{1,12}(?:\.\d{0,20})?|\.\d{1,20}))\s*([dwmy]?)", re.IGNORECASE | re.ASCII)
 _DATE = re.compile(r"\d{4}-\d\d-\d\d", re.ASCII)
@@ -172,7 +173,7 @@ def _point(text: str, period: bool) -> Break:
             raise _UnreadableError(f"the ISO year {week[1]} has no week {week[2]}") from None
     else:
         point = _duration(text)
-    if period and not 1000 <= point.years < 3000:
+    if period and not FIRST_CALENDAR_YEAR <= point.years < 3000:
         raise _UnreadableError(f"{text.strip()} is no calendar year or date")
     if abs(point.years) > 1_000_000:
         raise _UnreadableError(f"{text.strip()} is too large")
