@@ -278,6 +278,16 @@ SURVIVAL = {
         [{"survival": [0.1353353]}],
         {"a.csv": "onset,entry,exit,event|0,0.2,0.7,1"},
     ),
+    "the actuarial method on person-time": Case(
+        "lifetable a.csv --method actuarial",
+        [{"survival": [0.3678794]}],
+        {"a.csv": "followup_from,followup_to,events,person_years|0,1,5,5"},
+    ),
+    "one probability for bands of different widths": Case(
+        "lifetable a.csv --followup 0,1,3 --show tests --per 1",
+        [{"estimate": [0.8]}],
+        {"a.csv": "exit,event|0.5,1|2,1"},
+    ),
     "ages that stop": Case(
         "expectancy a.csv", [{"ex": [8]}], {"a.csv": "age_from,age_to,events,person_years|70,80,50,1000"}
     ),

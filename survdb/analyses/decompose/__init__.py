@@ -62,13 +62,17 @@ def _pictures(view: "TableView", options: DecomposeOptions) -> "Kinds":
 
 def _headline(table: Table, options: DecomposeOptions) -> Headline | None:
     """The whole difference, if the table has only one."""
+    from survdb.tables.exposure import level_text
+
     metadata, rows = table.metadata, table.arrow.to_pylist()
     keys = [name for name in metadata.key_columns if name not in ("age_from", "age_to", metadata.cause)]
     parts = [row["contribution"] for row in rows]
     if len({tuple(row[key] for key in keys) for row in rows}) > 1 or None in parts:
         return None
     whole: Row = {"contribution": sum(parts)}
-    unit = f"years at age {options.from_:g}, {_against(metadata, options)}"
+    exposure = str(options.exposure)
+    level = level_label(metadata, exposure, level_text(rows[0].get(exposure, rows[0].get(f"{exposure}_from"))))
+    unit = f"years at age {options.from_:g}, {exposure} {level} {_against(metadata, options)}"
     return Headline("contribution", "Difference in life expectancy", unit, overall=lambda: whole)
 
 

@@ -81,7 +81,7 @@ def _remaining_in_reference(
     mortality: Mortality, ages: Floats, cause: str | None, options: ExpectancyOptions
 ) -> tuple[Floats, str, list[str]]:
     """The reference's life expectancy at those ages, on a straight line between its own; its name; and notes."""
-    side = open_side_table(options.reference_rates, "--reference-rates", ["ex", "mx"], unread=["lx"])
+    side = open_side_table(options.reference_rates, "--reference-rates", ["ex", "mx"])
     given = None if options.reference_column else match_column("ex", side.columns)
     # Life expectancies are matched to strata and periods just as rates are, so they are read as if they were rates.
     reading = (

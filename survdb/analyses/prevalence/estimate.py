@@ -106,7 +106,7 @@ def prevalence(study: Study, options: PrevalenceOptions) -> Table:
         **({"standard": standard.name, "standard_ages": list(standard.edges)} if standard else {}),
         **({"population_file": _file_name(options.population_file)} if has_file else {}),
     }
-    chosen = study_options(census.spells) | used
+    chosen = study_options(census.spells) | census.selections | used
     metadata = TableMetadata("prevalence", tuple(by), scales, None, chosen, tuple(notes), counts.accounting)
     return Table(with_columns(take(counts.strata, stratum, by), keys | columns), metadata)
 

@@ -56,14 +56,18 @@ class LinkedRegisters:
 
     @property
     def options(self) -> dict[str, object]:
+        return self.links.options | self.selections(self.links.records)
+
+    def selections(self, records: Sequence[str]) -> dict[str, object]:
+        """How those records were chosen from their tables, for a methods paragraph."""
         codes = {
             name: {column: [getattr(each, "name", each) for each in entries] for column, entries in table.codes.items()}
-            for name in self.links.records
+            for name in records
             if (table := self.tables[name].table).codes
         }
-        conditions = {name: where for name in self.links.records if (where := self.tables[name].table.where)}
+        conditions = {name: where for name in records if (where := self.tables[name].table.where)}
         selections = {"codes": codes, "records_where": conditions}
-        return self.links.options | {key: each for key, each in selections.items() if each}
+        return {key: each for key, each in selections.items() if each}
 
     def people(self, study: Study, *, has_cause: bool = False) -> Study:
         """The people alone. The start of the study window is left for last, so that consecutive windows add up."""

@@ -93,6 +93,7 @@ class Census:
         )
         self.spells = self._follow_up.spells
         self.clock = self.spells.clock
+        self.selections = registers_of(study).selections(list(self._follow_up.records))
 
     def count(
         self,
