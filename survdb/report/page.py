@@ -116,11 +116,20 @@ def _asset(name: str) -> str:
 
 def _flows(published: Sequence[Published]) -> list[tuple[Flow, list[Published]]]:
     """Each different flow of people, with the tables that have it. A suppressed table has no accounting, so no flow."""
-    found: dict[str, tuple[Flow, list[Published]]] = {}
+    found: list[tuple[Flow, list[Published]]] = []
     for each in published:
-        if each.metadata.accounting and (flow := each.metadata.accounting.flow):
-            found.setdefault(repr(flow), (flow, []))[1].append(each)
-    return list(found.values())
+        if not each.metadata.accounting or not (flow := each.metadata.accounting.flow):
+            continue
+        for known, tables in found:
+            # Tables of the same people may differ in which records they use.
+            records = known["records"] | flow["records"]
+            if {**known, "records": flow["records"] | known["records"]} == {**flow, "records": records}:
+                known["records"] = records
+                tables.append(each)
+                break
+        else:
+            found.append((flow.copy(), [each]))
+    return found
 
 
 def _inputs(published: Sequence[Published]) -> list[Mapping[str, Any]]:

@@ -25,7 +25,7 @@ _LARGEST_SVG = 1_000_000
 _PIXELS_PER_INCH = 96
 _TALLEST_INCHES = 7.5  # about one screen
 _MOST_CHOICES = 24
-_MOST_NAMED_ROWS = 60
+_MOST_NAMED_ROWS, _MOST_VECTOR_ROWS = 60, 2000
 _REFERENCE = re.compile(r"^(url\()?#")
 
 
@@ -93,8 +93,9 @@ def _ranked(view: TableView, headline: Headline | None) -> dict[str, Figure]:
 
     drawn = Figure(figsize=(9, 4.6), layout="constrained")
     ax, places = drawn.subplots(), np.arange(len(order))
-    ax.vlines(places, lower, upper, color=COLOURS[0], alpha=0.45, linewidth=1.3 if are_named else 0.7)
-    ax.plot(places, value, "o", color=COLOURS[0], markersize=4 if are_named else 2)
+    marks: dict[str, Any] = {"color": COLOURS[0], "rasterized": len(order) > _MOST_VECTOR_ROWS}
+    ax.vlines(places, lower, upper, alpha=0.45, linewidth=1.3 if are_named else 0.7, **marks)
+    ax.plot(places, value, "o", markersize=4 if are_named else 2, **marks)
     ax.set(xlim=(-0.5 - len(order) / 100, len(order) * 1.01 - 0.5), ylim=extent(estimates[:, order], log=False))
     ax.set_xticks(places if are_named else [], labels if are_named else [], rotation=90, size=SMALL, **AS_TEXT)
     ax.yaxis.set_major_formatter(tick_text)

@@ -8,8 +8,8 @@ from tests.report.pages import counts_job
 # Only the three deaths of young women in the north are hidden by suppress = 10.
 COUNTS = [
     *[("north", "F", "0-64", 3, 0, 1000), ("north", "F", "65+", 40, 11, 500)],
-    *[("north", "M", "0-64", 20, 12, 1000), ("north", "M", "65+", 50, 13, 500)],
-    *[("south", "F", "0-64", 15, 14, 1000), ("south", "F", "65+", 45, 15, 500)],
+    *[("north", "M", "0-64", 20, 12, 1100), ("north", "M", "65+", 50, 13, 450)],
+    *[("south", "F", "0-64", 15, 14, 900), ("south", "F", "65+", 45, 15, 600)],
 ]
 FINE = "command='rates', by='place,sex', age='0,65+', suppress=10"
 

@@ -18,6 +18,7 @@ EVENTS = [30, 1000, 200, 5, 90, 11, 12]
 TABLES = """
 places = {command='rates', source='counts', by='place', suppress=10, comment="<b>Places</b> & \\"more\\""}
 large = {command='rates', source='large', by='place'}
+halves = {command='rates', source='large', by='half,k', where='place < 40', define=['half=place % 2', 'k=place // 2']}
 [sources.large]
 path = 'large.csv'
 """
@@ -107,6 +108,16 @@ def test_a_large_table_is_cut_short_and_its_download_is_whole(page):
     assert page.locator("#table-large tbody tr").count() == 500
     assert "The first 500 of 10,000 rows" in page.locator("#table-large .under").inner_text()
     assert [float(row["rate"]) for row in download(page, "large")] == [k / 7 * 1000 for k in range(10_000)]
+
+
+def test_many_strata_get_a_selector_or_a_ranking_that_fits_a_screen(page):
+    halves = page.locator("#table-halves")
+    for half, highest in (("1", "5,571"), ("0", "5,429")):  # 39 and 38 events in 7 years
+        halves.locator("select").select_option(f"half: {half}")
+        assert highest in halves.locator("figure:visible").text_content()
+    ranking = page.locator("#table-large figure")
+    assert "Lowest: 0; 1; 2. Highest: 9999; 9998; 9997." in ranking.text_content()
+    assert max(each.bounding_box()["height"] for each in (halves.locator("figure:visible"), ranking)) < 800
 
 
 def test_print_shows_every_row_within_the_paper(browser, report):

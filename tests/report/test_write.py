@@ -151,3 +151,13 @@ def test_the_page_says_that_a_table_has_left_the_job(registry):
     registry.run()
     registry.define(BY_SEX)
     assert "Not kept up to date by this job any more: by_age." in report(registry).source
+
+
+@only_duckdb
+def test_a_warning_stands_above_its_table_and_at_the_top_of_the_page(registry):
+    registry.define(BY_SEX + 'event = "event=1,7"')
+    page = report(registry)
+    assert "By sex Warning: No row has '7' in 'event'" in page.text("table-by_sex")
+    assert re.search("the figures may be wrong in <a [^>]*>By sex</a>", page.source.partition("<section")[0])
+    assert "By sex Warning" in page.text("headlines")
+    assert [text[:22] for text in registry.said[1:]] == ["by_sex: No row has '7'"]
