@@ -8,9 +8,11 @@ PEOPLE ?= 1000000
 
 demo: $(VENV)/.with-survdb
 	mkdir -p $(DEMO)
-	cp examples/survdb.toml $(DEMO)/
+	cp examples/survdb.toml examples/linked.toml $(DEMO)/
 	$(BIN)/survdb simulate register --people $(PEOPLE) -o $(DEMO)/people.parquet
 	$(BIN)/survdb run $(DEMO)/survdb.toml
+	$(BIN)/survdb simulate linked --people $$(($(PEOPLE) / 10)) -o $(DEMO)/registers
+	$(BIN)/survdb run $(DEMO)/linked.toml
 	$(BIN)/survdb report $(DEMO)/survdb.toml -o $(DEMO)/report.html
 	$(BIN)/survdb rates $(DEMO)/people.parquet --by sex --age 0,1,10:90:10+ --per 100000
 	@echo "Now open $(DEMO)/report.html."

@@ -116,3 +116,15 @@ def test_strict_keeps_a_table_with_a_warning_from_being_published(registry, cli)
     assert cli("run", registry.job, "--strict").status == 3  # though nothing has changed
     registry.define(TABLES + DOUBTFUL + "gates = {strict = false}")
     assert cli("run", registry.job, "--strict", "--force").status == 0
+
+
+def test_a_job_flags_a_week_past_its_threshold(registry):
+    # An ordinary week has 90 to 110 deaths, so 200 is some ten standard errors too many.
+    weeks = [(year, week) for year in range(2016, 2020) for week in range(1, 53)]
+    rows = [f"{year}-W{week:02},{200 if (year, week) == (2019, 7) else 90 + week * 8 % 21}" for year, week in weeks]
+    registry.extract.write_text("\n".join(["period,deaths", *rows]))
+    registry.define("[tables.t]\ncommand = 'excess'\nevents = 'deaths'\nbaseline = '2016,2019'\nflag_z = 4")
+    [warning] = registry.run().warnings
+    assert "2019-W07" in warning
+    assert registry.query("SELECT events FROM t WHERE flagged") == [(200,)]
+    assert registry.store.runs()["warnings"] == [warning]
