@@ -108,11 +108,13 @@ def raw_spells(
         earliest = parts["event_date"] if study.event_date in study.define else rows.partial_dates[study.event_date]
         parts |= partial_event_parts(parts["event_date"], earliest, parts["given_exit"])
     parts |= {f"unreadable_{k}": f"({sql})" for k, sql in enumerate(rows.faults.values(), 1)}
+    # An exit that is a constant must not be filled in: DuckDB 1.5 can crash on a coalesce of constants in a filter.
+    has_exit_column = any(name not in study.fixed_dates for name in study.exits)
     choices = {
         "where": study.where,
         "flag": "flag" in parts,
         "event_date": study.event_date,
-        "still_followed": (clock.dated or not study.exits) and window.end and clock.never,
+        "still_followed": clock.dated and window.end and has_exit_column and clock.never,
     }
     has_own_entry = "own_entry" in [held[name] for name in origins]
     named = step(
@@ -190,7 +192,7 @@ def _origin_columns(study: Study, origins: Sequence[str | None]) -> dict[str | N
 
 def _parts(study: Study, clock: Clock, types: Mapping[str, str], cause: str | None) -> dict[str, str]:
     """SQL for the columns that sql/spells/records.sql starts from, as far as the study has them."""
-    exits = [_time(study, clock, name) for name in study.exits] or [f"CAST(NULL AS {clock.type})"]
+    exits = [_time(study, clock, name) for name in study.exits] or [clock.never]
     parts = {
         "given_entry": _time(study, clock, study.entry) if study.entry else "CAST(0 AS BIGINT)",
         "given_exit": exits[0] if len(exits) == 1 else f"least({', '.join(exits)})",
