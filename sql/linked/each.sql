@@ -4,8 +4,8 @@ WITH numbered AS (SELECT id, date, outcome AS value FROM ({records}) JOIN outcom
 {!washout} episodes AS (SELECT id, value, min(date) AS start, {forever} AS stop FROM numbered GROUP BY id, value)
 {?washout} covers AS (SELECT id, value, date, later(date, {washout}) AS stop FROM numbered),
 {?washout} episodes AS ({episodes})
-SELECT episodes.value AS outcome,
-    spells.{carried.name},
+SELECT episodes.value * {combinations} + spells.stratum_1 AS stratum_1,
+    spells.{origins.name},
     entry, start, least(stop, exit) AS stop,
     start > entry OR start = entry AND NOT __continues AS is_event,
     {?ties} ends_at_change AND start = exit AS ends_at_change

@@ -22,9 +22,7 @@ def robust_variances(source: Source, cells: Table, options: RatesOptions) -> Flo
     study, keys = source.study, cells.metadata.key_columns
     person, pieces = str(study.id), scratch_file(study.db, ".parquet")
     kept = list(dict.fromkeys([person, *cells.metadata.strata]))
-    scales = choose_scales(
-        study, options.age, options.period, options.followup, options.scale, getattr(options, "cohort", None)
-    )
+    scales = choose_scales(study, options.age, options.period, options.followup, options.scale, options.cohort)
     split(study, scales, pieces, keep=kept, closed=options.closed, year=options.year)
     study.db.register("rate_cells", cells.arrow)
     columns = [{"name": quote(name)} for name in keys]

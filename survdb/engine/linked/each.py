@@ -7,7 +7,7 @@ tabulated once, and the rest of the work grows with the records and not with the
 import math
 import shutil
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -60,44 +60,47 @@ def tabulate_each(
     follow_up = registers.follow_up
     spells, records = follow_up.spells, follow_up.records[str(registers.links.outcome)]
     notes = _find_outcomes(db, column, records.whole(column))
-    renamed = {f"stratum_{k}": f"stratum_{k + 1}" for k, _ in enumerate(by, 1)}
-    renamed |= {origin: origin for origin in spells.origins}
-    carried = [{"name": name, "renamed": new} for name, new in renamed.items()]
+    # Until the end, an outcome and the people's strata go by one whole number, which is far quicker to group by.
+    strata = spells.stratum_columns
+    db.store("strata_numbers", step("linked/each_strata", spells=spells.sql, strata=strata))
+    values = {
+        "strata": strata,
+        "combinations": max(1, db.value("SELECT count(*) FROM strata_numbers")),
+        "origins": [{"name": name} for name in dict.fromkeys(spells.origins)],
+    }
 
-    def grid_of(sql: str, settled: Settled | None, *notes: str) -> LexisGrid:
-        changed = replace(spells, sql=sql, strata=(column, *by), settled=settled, notes=(*spells.notes, *notes))
-        return lay_grid(changed, scales, closed, str(year))
+    def grid_of(sql: str, count: int) -> LexisGrid:
+        settled = Settled(Accounting(count, count), count)
+        return lay_grid(replace(spells, sql=sql, strata=("number",), settled=settled), scales, closed, str(year))
 
-    shifted = "".join(f"{name} AS {new}, " for name, new in renamed.items())
-    everyone = f"SELECT 0 AS stratum_1, {shifted}entry, exit, event FROM (\n{spells.sql}) AS spells\n"
-    fill_cells(grid_of(everyone, spells.settled))
-    db.run(
-        "CREATE OR REPLACE TABLE everyones_cells AS FROM cells; CREATE OR REPLACE TABLE changes AS FROM cells LIMIT 0"
-    )
+    assert spells.settled
+    fill_cells(grid_of(step("linked/each_numbered", spells=spells.sql, strata=strata), spells.settled.spell_count))
+    db.store("everyones_cells", "FROM cells")
+    db.store("changes", "FROM cells LIMIT 0")
     check_size(db.value("SELECT (SELECT count(*) FROM outcomes) * count(*) FROM everyones_cells"))
 
-    def spells_of(stretches: str, *, events: bool) -> str:
-        return follow_up.in_window(step("linked/each_spells", stretches=stretches, carried=carried, events=events))
-
     folder, ties = scratch_file(db), 0
-    parts = _not_at_risk(follow_up, registers.links, carried, folder)
-    for sql in (spells_of(part, events=False) for part in parts):
-        count = db.value(f"SELECT count(*) FROM ({sql})")
-        fill_cells(grid_of(sql, Settled(Accounting(count, count), count)))
+    for part in _not_at_risk(follow_up, registers.links, values, folder):
+        # In this order the groups being added to are few at any time, and stay in the processor's cache.
+        db.store("not_at_risk", f"{part} ORDER BY stratum_1")
+        times, events = (
+            follow_up.in_window(step("linked/each_spells", **values, events=is_events)) for is_events in (False, True)
+        )
+        fill_cells(grid_of(times, db.value(f"SELECT count(*) FROM ({times})")))
         db.run("INSERT INTO changes BY NAME SELECT * REPLACE (-ticks AS ticks) FROM cells")
-    if parts:
-        ties = _add_events(grid_of(spells_of(" UNION ALL ".join(parts), events=True), None))
+        ties += _add_events(grid_of(events, 0))
     shutil.rmtree(folder, ignore_errors=True)
 
     def subtract(_: LexisGrid, spell_count: int, plan: str) -> tuple[int, bool]:
-        db.run(step("linked/each_cells"))
+        shifted = [{"name": each["name"], "renamed": f"stratum_{k}"} for k, each in enumerate(strata, 2)]
+        db.run(step("linked/each_cells", **values | {"strata": shifted}))
         return spell_count, db.value("SELECT coalesce(min(ticks), 0) >= 0 FROM cells")
 
-    final = grid_of(everyone, spells.settled, *notes, *tie_notes(ties))
-    return Table(*tabulate_grid(final, year, complete, make=subtract))
+    final = replace(spells, strata=(column, *by), notes=(*spells.notes, *notes, *tie_notes(ties)))
+    return Table(*tabulate_grid(lay_grid(final, scales, closed, str(year)), year, complete, make=subtract))
 
 
-def _not_at_risk(follow_up: FollowUp, links: Links, carried: list[dict[str, str]], folder: Path) -> list[str]:
+def _not_at_risk(follow_up: FollowUp, links: Links, values: Mapping[str, Any], folder: Path) -> list[str]:
     """The rows of sql/linked/each.sql: found a batch of people at a time, and given a few outcomes at a time."""
     db, clock, batches = follow_up.spells.db, follow_up.spells.clock, follow_up.batches
     records = follow_up.records[str(links.outcome)]
@@ -107,17 +110,17 @@ def _not_at_risk(follow_up: FollowUp, links: Links, carried: list[dict[str, str]
         stretches = step(
             "linked/each",
             **clock_values(clock),
+            **values,
             id="id",
             records=own_records,
-            spells=spells,
-            carried=carried,
+            spells=step("linked/each_numbered", spells=spells, strata=values["strata"]),
             several=follow_up.has_several_spells,
             ties=follow_up.has_states,
             washout=links.washout and links.washout.sql(clock),
             episodes=step("linked/steps/episodes", each=True),
         )
         with db.joins_as_written():
-            write_parts(db, stretches, f"outcome % {parts}", folder)
+            write_parts(db, stretches, f"stratum_1 // {values['combinations']} % {parts}", folder)
     return [sql for number in range(parts) if (sql := read_part(folder, number))]
 
 
