@@ -124,20 +124,27 @@ def columns_in(sql: str, columns: Sequence[str]) -> list[str]:
 def _read_input(source: CountSource, strata: Sequence[str], scales: Mapping[str, BandColumns]) -> Rows:
     needed = [*strata, *(name for each in scales.values() for name in each.names), *source.figures]
     wanted = needed if source.is_individual else source.columns
-    rows = source.read(wanted)
-    users_sql = " ".join([*source.define.values(), source.where or ""])
-    # The word Total makes text of a numeric stratum. SQL sees numbers again, unless it was written for that text.
-    if source.has_own_totals and "'Total'" not in users_sql:
-        casts = {}
-        for name in columns_in(users_sql, [name for name in source.saved_keys or () if name not in source.define]):
-            sql = f"SELECT DISTINCT {quote(name)} FROM (\n{rows.sql}) WHERE NOT CAST(is_total AS BOOLEAN)"
-            if kind := _number_type([value for (value,) in source.extract.db.rows(sql)]):
-                casts[name] = f"TRY_CAST({quote(name)} AS {'BIGINT' if kind is int else 'DOUBLE'})"
-        with contextlib.suppress(SurvdbError):
-            rows = replace(source, define={**casts, **source.define}).read(wanted)
+    try:
+        rows = replace(source, define={**_numeric_strata(source), **source.define}).read(wanted)
+    except SurvdbError:  # the user's SQL may have been written for text, as with LIKE
+        rows = source.read(wanted)
     # A definition may make a count of any column that it names.
     counts = [*source.figures, *columns_in(" ".join(source.define.values()), wanted)]
     return with_merged_labels(rows, (name for name in wanted if name not in counts))
+
+
+def _numeric_strata(source: CountSource) -> dict[str, str]:
+    """The word Total makes text of a saved table's numeric strata. These definitions let SQL see numbers again."""
+    users_sql = " ".join([*source.define.values(), source.where or ""])
+    if not source.has_own_totals or "'Total'" in users_sql:
+        return {}
+    casts = {}
+    for name in columns_in(users_sql, [name for name in source.saved_keys or () if name not in source.define]):
+        rows = source.extract.read([name, "is_total"]).sql
+        values = source.extract.db.rows(f"SELECT DISTINCT {quote(name)} FROM (\n{rows}) WHERE NOT is_total::BOOLEAN")
+        if kind := _number_type([value for (value,) in values]):
+            casts[name] = f"TRY_CAST({quote(name)} AS {'BIGINT' if kind is int else 'DOUBLE'})"
+    return casts
 
 
 def _label_columns(
