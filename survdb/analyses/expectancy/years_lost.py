@@ -11,7 +11,7 @@ from survdb.analyses.options import check_per
 from survdb.common.arrays import Floats, count_column
 from survdb.common.metadata import Setting, Table
 from survdb.common.names import match_column
-from survdb.errors import SurvdbError
+from survdb.errors import SurvdbError, is_warning
 from survdb.estimators.cumulative import Cumulative
 from survdb.estimators.expectancy import life_table, years_before_death
 from survdb.estimators.poisson import divide
@@ -83,12 +83,11 @@ def _remaining_in_reference(
     """The reference's life expectancy at those ages, on a straight line between its own; its name; and notes."""
     side = open_side_table(options.reference_rates, "--reference-rates", ["ex", "mx"])
     given = None if options.reference_column else match_column("ex", side.columns)
-    # Life expectancies are matched to strata and periods just as rates are, so they are read as if they were rates.
-    reading = (
-        replace(options, reference_column={"rate": given}, reference_per=1) if given else options
-    ).reference_reading
+    if given:
+        # Life expectancies are matched to strata and periods as rates are, so they are read as rates per 1,000.
+        options = replace(options, reference_column={"rate": given}, reference_per=1000)
     strata = [name for name in mortality.keys.column_names if name != cause and not name.endswith(("_from", "_to"))]
-    reference = read_reference_rates(options.reference_rates, strata, **reading, open_from_age=0)
+    reference = read_reference_rates(options.reference_rates, strata, **options.reference_reading, open_from_age=0)
     if "age" not in reference.edges:
         raise side.error("a life table needs a column of ages. Name it with --reference-column age=COL.")
     if "period" in reference.edges and "period_from" not in mortality.keys.column_names:
@@ -101,7 +100,11 @@ def _remaining_in_reference(
     values = reference.hazards_in(cells).reshape(groups, -1)
     if np.isnan(values).any():
         raise reference.uncovered(cells.filter(np.isnan(values).ravel()))
-    ex = values if given else life_table(values, values, years_before_death(values, edges, "linear", None), edges).ex
+    ex = (
+        values * 1000
+        if given
+        else life_table(values, values, years_before_death(values, edges, "linear", None), edges).ex
+    )
     remaining = np.array([np.interp(own, edges[:-1], each) for own, each in zip(ages, ex, strict=True)])
     note = Setting(f"Each death loses the life expectancy at its age in {side.name}.")
-    return remaining, side.name, [note, *([] if given else reference.notes)]
+    return remaining, side.name, [note, *(each for each in reference.notes if not given or is_warning(each))]
