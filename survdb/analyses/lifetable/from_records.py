@@ -11,7 +11,7 @@ from survdb.common.names import find_columns
 from survdb.engine.linked.survival import survival_notes
 from survdb.engine.person_time.scales import choose_scales
 from survdb.engine.person_time.tabulate import prepare_grid, tabulate_grid
-from survdb.engine.risk_sets.life_table_counts import count_apparent_cuts, count_moves
+from survdb.engine.risk_sets.life_table_counts import count_apparent_cuts, count_entries_and_exits
 from survdb.engine.spells.rules import OLDEST_AGE
 from survdb.engine.spells.study import Study
 from survdb.errors import SurvdbError, advice, counted, warning
@@ -38,16 +38,19 @@ def life_table_of_records(study: Study, options: LifetableOptions) -> Table:
     on_links = survival_notes(study, strata)
     grid = prepare_grid(study, scales, closed=closed, year=year, by=strata)
     table, metadata = tabulate_grid(grid, year)
-    moves = count_moves(grid)
+    passages = count_entries_and_exits(grid)
 
-    keys = [moves.select([*strata, "__spells"]).rename_columns([*strata, "events"]), table.select([*strata, "events"])]
+    keys = [
+        passages.select([*strata, "__spells"]).rename_columns([*strata, "events"]),
+        table.select([*strata, "events"]),
+    ]
     groups = group_rows(pa.concat_tables(keys), strata)
     edges = in_years(metadata.edges[name])
     shape, bands = (len(groups), len(edges) - 1), np.searchsorted(edges, floats(table[f"{name}_from"]))
     events, time = (
-        spread(floats(table[n]), groups.index[len(moves) :], bands, shape) for n in ("events", "person_years")
+        spread(floats(table[n]), groups.index[len(passages) :], bands, shape) for n in ("events", "person_years")
     )
-    people, on_edges = _people(moves, groups.index[: len(moves)], shape)
+    people, on_edges = _people(passages, groups.index[: len(passages)], shape)
     notes = []
     if options.method == "actuarial" and (late := int(people["entered"].sum())):
         notes.append(
@@ -72,11 +75,11 @@ def life_table_of_records(study: Study, options: LifetableOptions) -> Table:
     )
 
 
-def _people(moves: pa.Table, groups: Positions, shape: tuple[int, int]) -> tuple[dict[str, Floats], int]:
+def _people(passages: pa.Table, groups: Positions, shape: tuple[int, int]) -> tuple[dict[str, Floats], int]:
     """The numbers at risk, entering and lost in each group and band, and how many of the losses are on an edge."""
-    first, last = (floats(moves[f"__{name}_band"]).astype(np.intp) for name in ("entry", "exit"))
-    late, lost = floats(moves["__enters_on_edge"]) == 0, floats(moves["__event"]) == 0
-    spells = floats(moves["__spells"])
+    first, last = (floats(passages[f"__{name}_band"]).astype(np.intp) for name in ("entry", "exit"))
+    late, lost = floats(passages["__enters_on_edge"]) == 0, floats(passages["__event"]) == 0
+    spells = floats(passages["__spells"])
 
     def in_bands(chosen: Mask | bool, bands: Positions) -> Floats:
         # There are columns for the time before the first break, and for that after the last.
@@ -89,5 +92,5 @@ def _people(moves: pa.Table, groups: Positions, shape: tuple[int, int]) -> tuple
     }
     passing = in_bands(late & lost & (first == last), last)
     people["effective_at_risk"] = effective_at_risk(people["at_risk"], people["lost"], people["entered"], passing)
-    on_edges = in_bands(lost & (floats(moves["__exits_on_edge"]) == 1), last)
+    on_edges = in_bands(lost & (floats(passages["__exits_on_edge"]) == 1), last)
     return {name: each[:, 1:-2] for name, each in people.items()}, int(on_edges[:, 1:-2].sum())

@@ -11,7 +11,7 @@ from survdb.common.metadata import Edge, TableMetadata
 from survdb.database.templates import step
 from survdb.engine.person_time.breaks import BreaksSpec
 from survdb.engine.person_time.scales import check_size, choose_scales, lay_grid
-from survdb.engine.risk_sets import pohar_perme as weights
+from survdb.engine.risk_sets import pohar_perme
 from survdb.engine.risk_sets.tally import each_group, nobody_left
 from survdb.engine.spells.build import account, build_spells
 from survdb.engine.spells.study import Study
@@ -28,7 +28,7 @@ _HEAVY_WEIGHT = 100
 class NetFit:
     strata: pa.Table  # with the periods
     sets: list[dict[str, Floats]]  # for each of them, one for each age band
-    pace: weights.Pace
+    step_clock: pohar_perme.StepClock
     metadata: TableMetadata
 
 
@@ -52,7 +52,7 @@ def fit_net(
     births = [study.birth] * ("age" in edges or ages is not None)
     spells = build_spells(study, by=list(dict.fromkeys([*by, *reference.strata])), origins=[*births, study.origin])
     study.db.run(step("person_time/date_macros"))
-    fine_strata, everyone = weights.read_people(spells)
+    fine_strata, everyone = pohar_perme.read_people(spells)
     accounting = account(spells, everyone.spells)
     if not everyone.spells:
         raise nobody_left(accounting.lines())
@@ -60,7 +60,7 @@ def fit_net(
     groups = group_rows(fine_strata, by)
     age_axis = lay_grid(spells, age_scales, "left", "calendar").axes[0] if age_scales else None
     populations = reference.stratum_numbers(fine_strata)
-    used = weights.choose_patients(
+    used = pohar_perme.choose_patients(
         spells, groups.index, populations, ages=age_axis, periods=periods, given=given, last=last
     )
     hazards = reference.hazards[:, *(slice(None) if scale in edges else 0 for scale in SCALES)]
@@ -68,10 +68,10 @@ def fit_net(
         raise nobody_left(["No spell is within the follow-up, the ages and the periods asked for."])
     try:
         # Closed on the right, so that an event on the reference's last edge needs no rate beyond it.
-        sets, heaviest = weights.weigh(
+        sets, heaviest = pohar_perme.weigh(
             lay_grid(spells, scales, "right", "calendar"), hazards, used.spells, last, weighted
         )
-    except weights.UncoveredError as error:
+    except pohar_perme.UncoveredError as error:
         raise reference.uncovered(_cells(reference, fine_strata, error.cells)) from None
 
     per_year = float(spells.clock.ticks_per_year)
@@ -98,7 +98,7 @@ def fit_net(
     return NetFit(
         keys,
         list(each_group(sets, "curve", len(keys) * (age_axis.scale.breaks.bands if age_axis else 1))),
-        weights.Pace(spells.clock),
+        pohar_perme.StepClock(spells.clock),
         TableMetadata("net", tuple(by), bands, options=options, notes=tuple(notes), accounting=accounting),
     )
 

@@ -33,7 +33,7 @@ def net_table(
 ) -> tuple[pa.Table, list[str]]:
     """`times` are the edges of the bands, if `banded`. The notes explain empty values."""
     check_size(len(fit.sets) * len(times))
-    steps, per_year = fit.pace.steps, fit.pace.steps_per_year
+    steps, per_year = fit.step_clock.steps, fit.step_clock.steps_per_year
     found = (net_survival(sets, float(steps(start)), steps(times), _LONGEST_GAP_YEARS * per_year) for sets in fit.sets)
     parts = [_rows(each, times, start, banded, per_year) for each in found]
     part_keys = fit.strata if ages is None else in_bands(fit.strata, "age", ages)

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
 
-def count_moves(grid: LexisGrid) -> "pa.Table":
+def count_entries_and_exits(grid: LexisGrid) -> "pa.Table":
     """The rows of sql/lifetable/counts.sql. The grid has one axis, which is not period."""
     spells, (axis,) = grid.spells, grid.axes
 
@@ -31,8 +31,8 @@ def count_moves(grid: LexisGrid) -> "pa.Table":
         calendar=bool(axis.months),
         closed_right=grid.closed_right,
     )
-    spells.study.extract.aggregate("moves", sql)
-    return spells.db.arrow("FROM moves ORDER BY ALL")
+    spells.study.extract.aggregate("entries_and_exits", sql)
+    return spells.db.arrow("FROM entries_and_exits ORDER BY ALL")
 
 
 def count_apparent_cuts(grid: LexisGrid) -> int:

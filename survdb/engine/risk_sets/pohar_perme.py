@@ -37,7 +37,7 @@ _PIECES_PER_BATCH = 4_000_000
 
 
 @dataclass(frozen=True)
-class Pace:
+class StepClock:
     """A step is a day when times are dates, and 90 minutes when they are numbers, which are rounded up to one."""
 
     clock: Clock
@@ -66,7 +66,7 @@ class Pace:
 
 
 @dataclass(frozen=True)
-class Totals:
+class SpellTotals:
     spells: int
     events: int
     ticks: int
@@ -79,7 +79,7 @@ class UncoveredError(Exception):
         self.cells = cells
 
 
-def read_people(spells: Spells) -> tuple[pa.Table, Totals]:
+def read_people(spells: Spells) -> tuple[pa.Table, SpellTotals]:
     """Fill the table `people`, with time running from the last origin. Returns its strata and its totals."""
     values = {"strata": spells.stratum_columns, "birth": "birth" in spells.origins, "origin": spells.origins[-1]}
     spells.db.store("people", step("net/people", **values, spells=spells.sql))
@@ -95,16 +95,16 @@ def choose_patients(
     periods: Breaks | None,
     given: float | None,
     last: float,
-) -> Totals:
+) -> SpellTotals:
     """Turn `people` into the table `patients`, which has the time from `given` to `last`, in years.
 
     `curves` and `populations` hold, for each stratum, that of the result and that of the reference.
     """
-    db, pace = spells.db, Pace(spells.clock)
+    db, step_clock = spells.db, StepClock(spells.clock)
     _store_numbers(db, "matches", stratum=np.arange(np.size(curves)), curve=curves, population=populations)
     sql = step(
         "net/patients",
-        **pace.placeholders,
+        **step_clock.placeholders,
         strata=spells.stratum_columns,
         birth="birth" in spells.origins,
         age_band=ages.band("(pseudo_day(origin) - pseudo_day(birth))", "(origin - birth)") if ages else 1,
@@ -112,8 +112,8 @@ def choose_patients(
         periods=periods.bands if periods else 1,
         windows=periods and ", ".join(_windows(spells.clock, periods)),
         given=given is not None,
-        first=int(pace.steps(given or 0)) * pace.ticks_per_step,
-        last=int(pace.steps(last)) * pace.ticks_per_step,
+        first=int(step_clock.steps(given or 0)) * step_clock.ticks_per_step,
+        last=int(step_clock.steps(last)) * step_clock.ticks_per_step,
     )
     db.store("patients", sql)
     db.run("DROP TABLE people")
@@ -138,7 +138,7 @@ def weigh(
     `hazards` has an axis for the population, and one for each axis of `grid`.
     """
     db, clock = grid.spells.db, grid.spells.clock
-    values = Pace(clock).placeholders | {
+    values = StepClock(clock).placeholders | {
         "weighted": weighted,
         "one": _ONE,
         "fine": literal(float(_FINE)),
@@ -202,6 +202,6 @@ def _store_numbers(db: Database, name: str, **columns: ArrayLike) -> None:
     db.store(name, "FROM numbers")
 
 
-def _totals(db: Database, table: str) -> Totals:
+def _totals(db: Database, table: str) -> SpellTotals:
     found = db.rows(f"SELECT count(*), sum(event), sum(exit - entry) FROM {table}")[0]
-    return Totals(*(int(each or 0) for each in found))
+    return SpellTotals(*(int(each or 0) for each in found))
