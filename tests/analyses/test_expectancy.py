@@ -206,6 +206,14 @@ def test_rates_are_never_pooled(cli, text_file):
     assert "only rates" in cli("expectancy", rates, "--by", "region", "--age-limit", 80).refusal
 
 
+def test_a_rate_for_all_causes_is_not_added_to_its_parts(cli, text_file):
+    rates = text_file("why,age,mx", "heart,80+,0.15", "other,80+,0.05", "any,80+,0.2")
+    command = "expectancy", rates, "--cause", "why", "--remove", "heart"
+    run = cli(*command)
+    assert "why = any are the sum" in run.refusal
+    assert cli(*command, *run.advice[0]).numbers("gain") == pytest.approx([15])
+
+
 def test_an_mx_file_is_closed_where_its_rates_run_out(cli, text_file):
     rows = ("2000 100 0.4 0.5 0.45", "2000 101 0.5 . 0.5", "2000 102+ 0.000000 . 0.000000")
     title = "Testland, Death rates (period 1x1)"

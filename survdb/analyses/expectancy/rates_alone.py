@@ -12,11 +12,11 @@ from survdb.analyses.sources import Source
 from survdb.common.arrays import Floats, floats
 from survdb.common.metadata import Setting, Table
 from survdb.common.names import find_column, find_columns
-from survdb.database.templates import quote
+from survdb.database.templates import literal, quote
 from survdb.engine.row_validator import Check
 from survdb.errors import SurvdbError, listing
 from survdb.readers.formats.hmd import HMD_FORMAT
-from survdb.tables.band_columns import find_band_columns, no_such_scale, read_bands
+from survdb.tables.band_columns import BandColumns, find_band_columns, no_such_scale, read_bands
 from survdb.tables.bands import OUTSIDE, NoBand, RowBands, asked_edges, coverage_notes, own_edges
 from survdb.tables.cells import Amounts, add_up, person_time_layout
 from survdb.tables.grouping import Flags, Groups, Positions, group_rows, number_groups
@@ -69,14 +69,7 @@ class RatesAlone(Source):
             f"SELECT {named}, rate AS __rate, __file FROM ({used.sql}) ORDER BY __file, __row"
         )
 
-        bands, notes = {}, list(used.notes)
-        for scale, columns in scales.items():
-            labelled = read_bands(table, columns)
-            if labelled.bands.are(*NoBand).any():
-                unreadable = labelled.unreadable(np.ones(len(table), dtype=np.bool_))
-                reason = unreadable or f"Some rows of {columns.lower!r} are totals or have no {scale}"
-                raise SurvdbError(f"{reason}. Leave out other rows with --where.")
-            bands[scale] = labelled.bands
+        bands, notes = {scale: _bands(table, columns) for scale, columns in scales.items()}, list(used.notes)
         edges = {scale: asked.get(scale) or own_edges(scale, each.known) for scale, each in bands.items()}
         places = {scale: each.places(edges[scale]) for scale, each in bands.items()}
         notes += [note for scale, each in bands.items() for note in coverage_notes(scale, each.known, edges[scale])]
@@ -99,11 +92,33 @@ class RatesAlone(Source):
 
         chosen = given.options(times="rates", rate=self._rate, rate_per=self._per)
         layout = replace(person_time_layout(by, cause, edges), options=chosen, notes=tuple(notes))
+        cell, first = number_groups([group_rows(table, by).index, *(each.index for each in bands.values())], len(table))
+        if cause:
+            _refuse_total(given, group_rows(table, [cause]), np.nan_to_num(rates), cell)
         # Causes share their one person-year.
-        once = np.zeros(len(table))
-        once[number_groups([group_rows(table, by).index, *(each.index for each in bands.values())], len(table))[1]] = 1
+        once = np.isin(np.arange(len(table)), first).astype(np.float64)
         made = add_up(Amounts(table, bands, rates), Amounts(table, bands, once), layout)
         return Table(made.arrow, replace(made.metadata, accounting=used.accounting))
+
+
+def _bands(table: pa.Table, columns: BandColumns) -> RowBands:
+    labelled = read_bands(table, columns)
+    if labelled.bands.are(*NoBand).any():
+        unreadable = labelled.unreadable(np.ones(len(table), dtype=np.bool_))
+        reason = unreadable or f"Some rows of {columns.lower!r} are totals or have no {columns.scale}"
+        raise SurvdbError(f"{reason}. Leave out other rows with --where.")
+    return labelled.bands
+
+
+def _refuse_total(given: RowSource, causes: Groups, rates: Floats, cell: Positions) -> None:
+    """A rate for all causes that stands among the causes would count every death twice."""
+    halves = np.bincount(cell, rates)[cell] / 2
+    strays = causes.sum(np.abs(rates - halves))
+    for total in np.flatnonzero((strays < 0.01 * causes.sum(halves)) & (len(causes) > 2)):
+        (column,) = causes.columns
+        value = causes.table[column][int(causes.first[total])].as_py()
+        others = given.where_advice(f"{quote(column)} IS DISTINCT FROM {literal(value)}")
+        raise SurvdbError(f"The rates of {causes.label(total)} are the sum of the other causes'. Leave it out:{others}")
 
 
 def _refuse_pooling(
