@@ -89,6 +89,11 @@ SPELLS = {
         [{"person_years": [1, 2, 4]}],
         {"a.csv": "body mass,exit,event|9,1,1|30,2,0|refused,4,0"},
     ),
+    "exact limits for estimated counts": Case(
+        "compare a.csv --exposure arm --ci exact",
+        [{"ratio": [1, 3]}],
+        {"a.csv": "arm,events,person_years|a,1.5,10|b,9,20"},
+    ),
     "a stratum named like an estimate": Case(
         "rates a.csv --by rate", [{"group_name": [1, 2], "rate": [1000, 0]}], {"a.csv": "rate,exit,event|1,1,1|2,1,0"}
     ),

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from survdb.common.arrays import Floats
-from survdb.errors import SurvdbError
+from survdb.errors import SurvdbError, advice
 from survdb.estimators.conditional import Conditional
 from survdb.estimators.poisson import normal_quantile
 from survdb.estimators.significance import ChiSquare, normal_p_value
@@ -58,7 +58,9 @@ class Pair:
                 return Contrast(ratio, ratio / factor, ratio * factor, se, z, normal_p_value(z))
         if (self.d1 % 1).any() or (self.d0 % 1).any():
             if method == "exact":
-                raise SurvdbError("An exact interval needs whole numbers of events. Use --ci log.")
+                raise SurvdbError(
+                    "An exact interval needs whole numbers of events. Give instead:" + advice("--ci", "log")
+                )
             return Contrast(ratio)
         exact = self._conditional()
         if self.has_events_on_both_sides and len(exact.totals) > 1:

@@ -125,7 +125,8 @@ def _with_other_columns(
 
 
 def _roles(study: Study) -> dict[str, str]:
-    named = [(study.id, "id"), (study.event, "event"), (study.origin, "origin"), (study.birth, "birth")]
+    named = [(study.id, "id"), (study.event, "event"), (study.origin, "origin")]
+    named.append((study.birth, "age at entry" if study.birth_is_age else "birth"))
     named += [(study.entry, "entry"), *((name, "exit") for name in study.exits), (study.event_date, "event date")]
     return {name: role for name, role in named if name}
 

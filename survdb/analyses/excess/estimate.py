@@ -233,7 +233,8 @@ def _notes(fits: Fits[_Excess], periods: Periods, baseline: Mask, options: Exces
     if eventless:
         yield f"With no deaths in the baseline none are expected, and there are no limits or scores{places(eventless)}."
     if negative:
-        yield warning(f"Least squares expects fewer than no deaths{places(negative)}. Use --method quasi-poisson.")
+        instead = advice("--method", "quasi-poisson")
+        yield warning(f"Least squares expects fewer than no deaths{places(negative)}. Give instead:{instead}")
     yield from fits.notes
 
 
