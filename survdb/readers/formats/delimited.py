@@ -24,6 +24,8 @@ from survdb.readers.text.headers_and_footers import filled
 from survdb.readers.text.numbers import decimal_marks
 
 _CHUNK = 2**20
+_MANY_COLUMNS = 400
+_SMALL_FILE = 2**24
 # A spreadsheet may write all the rows that it can hold, which are fewer than these.
 _MOST_BLANK_LINES = 1_100_000
 _AROUND_A_HEADING = ' "\ufeff'
@@ -117,11 +119,36 @@ class _DelimitedPart(TextPart):
         return self._dated[held]
 
     def _parse(self, wanted: _Fields, target: Path) -> None:
+        is_checked = self._parsed or any(self._dated.values())
+        if is_checked and len(self._names) > _MANY_COLUMNS and self._layout.end < _SMALL_FILE:
+            self._copy_from_memory(wanted, target)
+            return
         if not self._is_tidy:
             if self._layout.is_plain and self._parses_as_it_is(wanted, target):
                 return
             self.path, self._is_tidy = write_records(self._db, self._tidy_records()), True
         super()._parse(wanted, target)
+
+    def _copy_from_memory(self, wanted: _Fields, target: Path) -> None:
+        """DuckDB takes seconds to set up a read of thousands of fields, however few rows and columns are wanted."""
+        import pyarrow as pa
+        import pyarrow.parquet as pq
+
+        columns = {
+            self._names[k]: pa.array([row[k] or None for row in self._records.values()], pa.string()) for k in wanted
+        }
+        pq.write_table(pa.table(columns | {ROW_COLUMN: pa.array(list(self._records), pa.int64())}), target)
+
+    @functools.cached_property
+    def _records(self) -> dict[int, list[str]]:
+        """By row number, without empty rows and repeats of the header."""
+        header = [name.lower() for name in self._names]
+        rows = enumerate(self._tidy_records(), 1)
+        return {
+            k: row
+            for k, row in rows
+            if filled(row) and [cell.strip(_AROUND_A_HEADING).lower() for cell in row] != header
+        }
 
     def _parses_as_it_is(self, wanted: _Fields, target: Path) -> bool:
         """DuckDB passes over blank lines, and a stray quote swallows others, so every line must be accounted for."""

@@ -23,7 +23,15 @@ from survdb.readers.published import conventions
 from survdb.readers.published.conventions import bare_label, kind_of_labels, matches
 from survdb.readers.scan import Grid, Part, check_distinct, copy_to_parquet, exact_paths, scratch_file, write_records
 from survdb.readers.text.dialect import LONGEST_LINE
-from survdb.readers.text.headers_and_footers import column_names, count_remarks, filled, is_rule, remarks_note
+from survdb.readers.text.headers_and_footers import (
+    column_names,
+    count_remarks,
+    filled,
+    is_rule,
+    is_units,
+    remarks_note,
+    units_note,
+)
 
 VALUE = "value"
 MOST_CELLS = 20_000_000
@@ -239,6 +247,9 @@ def _from_wide(db: Database, part: Part, grid: Grid, at: range, request: Request
     width = max(k for level in levels for k, cell in enumerate(level, 1) if cell)
     rows, notes = _body(part, grid, at.stop, width)
     rows = {number: row for number, row in rows.items() if column_names(row) != levels[-1][:width]}
+    if 1 in rows and is_units(rows[1], list(rows.values())[1:]):
+        del rows[1]
+        notes.append(units_note(part.name))
     levels = [(level + [""] * width)[:width] for level in levels]
     stub = _stub_width(levels, list(rows.values()))
     headings = [next((level[k] for level in reversed(levels) if level[k]), "") for k in range(width)]

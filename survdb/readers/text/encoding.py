@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from survdb.database.connection import Database
-from survdb.errors import SurvdbError, advice
+from survdb.errors import SurvdbError
 from survdb.readers.scan import scratch_file
 
 _CHUNK = 2**20
@@ -113,6 +113,5 @@ def _code_page(path: Path, name: str) -> str:
     likely = [match.encoding for match in from_bytes(sample)][:3]
     raise SurvdbError(
         f"{name} is not UTF-8 (see line {_bad_line(path, name, 'utf-8'):,}), and does not look like Windows-1252. "
-        f"Name its code page with --encoding{', perhaps as:' if likely else '.'}"
-        + "".join(advice("--encoding", each) for each in likely)
+        f"Name its code page with --encoding{': perhaps ' + ' or '.join(likely) if likely else ''}."
     )

@@ -94,7 +94,9 @@ def looks_like_record(header: Cells, records: Sequence[Cells]) -> bool:
 def is_units(row: Cells, records: Sequence[Cells]) -> bool:
     """Whether the row below a header says years or (number) wherever the records have numbers or dates."""
     cells = [row[k].strip() for k in _columns_of_values(records) if k < len(row) and row[k].strip()]
-    return bool(cells) and all(map(_UNIT.fullmatch, cells))
+    units = [cell for cell in cells if cell != "-"]
+    # A dash stands for no unit. With no unit anywhere, it has to stand in every column, or the row is a record.
+    return all(map(_UNIT.fullmatch, units)) if units else {cell.strip() for cell in row} == {"-"}
 
 
 def units_note(name: str) -> str:

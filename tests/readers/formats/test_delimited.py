@@ -37,6 +37,7 @@ SAVED = {
     "rule": CLEAN.replace("\n1", "\n--,------,----,----\n1"),
     "R": '"id" "region" "exit" "dose"\n"1" 1 "Malmö" 2015-03-24 1.5\n"2" 2 "North" NA 2\n',
     "units": CLEAN.replace("\n1", "\n,,yyyy-mm-dd,(mg)\n1"),
+    "no units": CLEAN.replace("\n1", "\n-,-,-,-\n1"),
     "footnotes in a table of their own": CLEAN + "\nnumber,footnote\n1,Estimated\n",
     "footnotes with no gap": CLEAN + "1,Figures are not yet final\nSource,Statistics Office\n",
     "remarks as wide as the table": CLEAN + ",,,\nLast updated:,2024-01-01,,\nContact,The office,,\n",

@@ -325,3 +325,7 @@ def test_reference_rates_with_another_stratum_across(cli, text_file):
 def test_check_shows_a_wide_table_as_it_will_be_read(cli, faults):
     report = json.loads(cli("check", faults / "wide_cases.csv", "--across", "period", "--json").out)
     assert ([each["name"] for each in report["columns"]], report["rows"]) == (["age", "period", "value"], {"read": 9})
+
+
+def test_a_row_of_units_below_wide_headings(table, text_file):
+    assert table(text_file("age,2019,2020", "years,number,number", "0-4,1,2", "5+,3,4"))["value"] == [1, 2, 3, 4]
