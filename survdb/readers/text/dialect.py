@@ -137,7 +137,7 @@ def find_layout(path: Path, name: str, settings: Settings) -> TextLayout:
     end, footer = _find_end(
         path, start, dialect, lambda last: find_footer(last, sample, names, name, lambda: every_row(lines_above))
     )
-    if not footer.rows and _ends_abruptly(path):
+    if _ends_abruptly(path, footer):
         notes.append(warning(f"{name} does not end with a line break. Check that it is not cut short."))
     spaced_quotes = any(re.search(f"{re.escape(separator)} +{dialect.quote}", line) for line in lines)
     return TextLayout(
@@ -234,10 +234,18 @@ def _has_row_names(lines: Sequence[str], separator: str) -> bool:
     return all(re.match(f'"[0-9]+"{re.escape(separator)}', line) for line in lines)
 
 
-def _ends_abruptly(path: Path) -> bool:
-    """A cut in the last field leaves no other trace. Short files are typed, and often end so."""
+def _ends_abruptly(path: Path, footer: Footer) -> bool:
+    """A cut in the last field leaves no other trace, nor does one that leaves what looks like a remark.
+
+    Short files are typed, and often end without a line break.
+    """
     with open(path, "rb") as file:
-        return file.seek(-1, os.SEEK_END) > _TAIL_BYTES and file.read() not in b"\r\n\x1a"
+        size = file.seek(0, os.SEEK_END)
+        file.seek(max(size - _TAIL_BYTES, 0))
+        last = re.split(rb"[\r\n\x1a]", file.read())[-1]
+    if footer.rows == 1 and not footer.total_line:
+        return bool(last) and not re.search(rb'^#|:|[.)]"?$', last)
+    return bool(last) and not footer.rows and size > _TAIL_BYTES
 
 
 def _find_end(
@@ -255,7 +263,7 @@ def _find_end(
         footer = footer_of(rows)
         if is_whole or tail >= _LONGEST_FOOTER or any(filled(row) > 1 for row in rows[: len(rows) - footer.rows]):
             break
-        if not footer.rows and rows:
+        if (rows and not footer.rows) or (tail > _TAIL_BYTES and not any(rows)):
             break
         tail *= 16
     below = slice(len(lines) - footer.rows, None)

@@ -28,7 +28,7 @@ _UNIT = re.compile(
 _SENTENCE = re.compile(r"[^\W\d_]{2}.*\s|\s.*[^\W\d_]{2}|^[#*`]")
 _LABEL = re.compile(r"(?!.*\b(rows?|records?|end)\b)[\w'-]+( [\w'-]+){0,2}", re.IGNORECASE)
 _BAND = re.compile(r"[0-9]+ (and|or|to|years?)\b", re.IGNORECASE)
-_RULE = re.compile(r"[-=+| ]*")
+_RULE = re.compile(r"[-=+|_ ]*")
 
 
 def filled(row: Cells) -> int:
@@ -37,7 +37,7 @@ def filled(row: Cells) -> int:
 
 def is_rule(row: Cells) -> bool:
     """The dashes that database clients print under a header."""
-    return all(_RULE.fullmatch(cell) for cell in row) and any("---" in cell for cell in row)
+    return all(_RULE.fullmatch(cell) for cell in row) and any("---" in cell or "___" in cell for cell in row)
 
 
 def _is_value(cell: str) -> bool:
@@ -95,8 +95,8 @@ def is_units(row: Cells, records: Sequence[Cells]) -> bool:
     """Whether the row below a header says years or (number) wherever the records have numbers or dates."""
     cells = [row[k].strip() for k in _columns_of_values(records) if k < len(row) and row[k].strip()]
     units = [cell for cell in cells if cell != "-"]
-    # A dash stands for no unit. With no unit anywhere, it has to stand in every column, or the row is a record.
-    return all(map(_UNIT.fullmatch, units)) if units else {cell.strip() for cell in row} == {"-"}
+    # A dash stands for no unit. With no unit anywhere, a row with anything else in it is a record.
+    return all(map(_UNIT.fullmatch, units)) if units else {cell.strip() for cell in row} - {""} == {"-"}
 
 
 def units_note(name: str) -> str:
@@ -223,11 +223,13 @@ def _is_remark(
         return False
     values = [k for k in valued if k < len(cells) and _is_value(cells[k])]
     words = [k for k in valued if k < len(cells) and re.search(r"[^\W\d_]{3}", cells[k]) and k not in values]
-    has_prose = any(len(cell.split()) > 2 for k, cell in enumerate(cells) if k not in phrased and not _is_value(cell))
+    prose = [k for k, cell in enumerate(cells) if len(cell.split()) > 2 and k not in phrased and not _is_value(cell)]
     if is_short:
-        return (is_apart and not values[1:]) or (has_prose and not values[1:]) or (bool(words) and not values)
+        # A long label at the start of a line may be that of a record.
+        is_footnote = is_apart or any(k > at or k in valued for k in prose) or lead.endswith(":")
+        return (is_footnote and not values[1:]) or (bool(words) and not values)
     # In a sheet every row is as wide as the table, and so a record with words in place of its figures looks the same.
     is_sparse = filled(cells) * 2 <= width
     if lead.endswith(":") or is_apart:
-        return len(values) <= is_sparse and (has_prose or is_sparse or lead.endswith(":"))
-    return not values and is_sparse and has_prose
+        return len(values) <= is_sparse and (bool(prose) or is_sparse or lead.endswith(":"))
+    return not values and is_sparse and bool(prose)

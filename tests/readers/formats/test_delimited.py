@@ -41,6 +41,7 @@ SAVED = {
     "footnotes in a table of their own": CLEAN + "\nnumber,footnote\n1,Estimated\n",
     "footnotes with no gap": CLEAN + "1,Figures are not yet final\nSource,Statistics Office\n",
     "remarks as wide as the table": CLEAN + ",,,\nLast updated:,2024-01-01,,\nContact,The office,,\n",
+    "a line drawn below": CLEAN + "__________\nCopyright, 2024\n",
     "a remark over two lines": CLEAN + '\n"Figures for 2015\nare provisional."\n',
     "more remarks than records": "A title\n" + CLEAN + "\n" + "Line of a long note on the method\n" * 3000,
     "missing words": CLEAN.replace(",,", ",#N/A,"),
@@ -340,3 +341,12 @@ def test_fixed_widths(read, saved):
         read(saved("01 7\n0210\n031"), names="id,n", widths="2,2")
     with pytest.raises(SurvdbError, match="2 names and --widths 3 widths"):
         read(saved(rows), names="id,n", widths="2,2,2")
+
+
+def test_a_record_with_a_long_label_that_is_cut_short_is_no_remark(read, saved):
+    whole = "town,sex,events,person_years\nA,F,1,2\nB,F,2,3\n"
+    for last in ("New York City,Fem", "New York City,F,2"):
+        with pytest.raises(SurvdbError, match="cut short"):
+            read(saved(whole + last))
+    assert "Warning: " in read(saved(whole + "The City of New Yo")).rows.notes[0]
+    assert len(read(saved(whole + "Source: the register")).rows.notes) == 1
