@@ -93,7 +93,8 @@ def shown_table(table: pa.Table, metadata: TableMetadata, most_rows: int) -> Sho
         elif stem in limited and ending == "lower":
             pairs = zip(texts, readable[f"{stem}_upper"].texts, strict=True)
             texts = [f"{lower or '…'} to {upper or '…'}" if lower or upper else "" for lower, upper in pairs]
-            heading, explained, style = f"{metadata.options.get('level', 0.95) * 100:g}% CI", None, "limits"
+            kind = "prediction limits" if "prediction" in (explained or "") else "CI"
+            heading, explained, style = f"{metadata.options.get('level', 0.95) * 100:g}% {kind}", None, "limits"
         elif stem in measures and ending == "se":
             heading, explained, style = "SE", None, "limits"
         elif name.endswith("p_value"):

@@ -102,7 +102,7 @@ def test_no_room_for_a_file_publishes_nothing(registry):
     assert (registry.folder / "ages.json").stat().st_size > room
 
 
-def test_a_corrupt_extract(registry, cli):
+def test_a_corrupt_extract(registry, cli, few_macros):
     registry.run()
     whole = registry.extract.read_bytes()
     damaged = [
@@ -141,7 +141,7 @@ def test_a_second_run_stops_or_waits(registry, cli):
     assert registry.statuses() == ["published", "unchanged"]
 
 
-def test_a_reader_sees_only_whole_publications(registry):
+def test_a_reader_sees_only_whole_publications(registry, few_macros):
     registry.use_parquet()
     registry.define(top="keep_versions = 2")
     registry.deliver(women=0)

@@ -14,7 +14,7 @@ from tests.store.registry import only_duckdb
 TABLE = '[tables.by_sex]\ncommand = "rates"\nby = "sex"\nper = 1000\n'
 
 
-def test_suppressing_a_table_withdraws_the_versions_that_show_more(registry):
+def test_suppressing_a_table_withdraws_the_versions_that_show_more(registry, few_macros):
     registry.deliver(women=3)
     registry.define(TABLE)
     registry.run()
@@ -59,7 +59,7 @@ def test_no_trace_is_left_in_the_files_free_blocks(registry, keep):
 
 
 @only_duckdb
-def test_the_rows_of_a_register_of_deaths_are_withheld_too(registry):
+def test_the_rows_of_a_register_of_deaths_are_withheld_too(registry, few_macros):
     registry.deliver(women=60, men=40, extra=["X,1950-01-01,2000-01-01,2004-01-01,1"])
     registry.define(TABLE + "suppress = 5", top="[gates]\nmin_rows = 101")
     registry.run()
@@ -68,7 +68,7 @@ def test_the_rows_of_a_register_of_deaths_are_withheld_too(registry):
 
 
 @only_duckdb
-def test_an_unsuppressed_twin_is_pointed_out(registry):
+def test_an_unsuppressed_twin_is_pointed_out(registry, few_macros):
     registry.define(TABLE + "suppress = 5\n" + TABLE.replace("by_sex", "open"))
     registry.run(dry_run=True)
     assert registry.warnings == ["The table open shows the cells that by_sex suppresses. Remove it, or suppress it."]
@@ -112,7 +112,7 @@ def test_a_password_is_never_taken_for_a_host():
         open_backend("postgresql://ann:s?3@cret@db/x")
 
 
-def test_no_password_of_a_source_reaches_the_store_or_the_log(registry, cli):
+def test_no_password_of_a_source_reaches_the_store_or_the_log(registry, few_macros, cli):
     registry.job.write_text(registry.job.read_text().replace("people.csv", "nosuchdriver://ann:s3cret@/x"))
     run = cli("run", registry.job, "--log", "json")
     assert [json.loads(line)["event"] for line in run.out.splitlines()] == ["started", "error"]
@@ -121,7 +121,7 @@ def test_no_password_of_a_source_reaches_the_store_or_the_log(registry, cli):
 
 
 @only_duckdb
-def test_a_withdrawn_version_keeps_no_hash_of_its_output(registry):
+def test_a_withdrawn_version_keeps_no_hash_of_its_output(registry, few_macros):
     for suppress in ("", "suppress = 15"):
         registry.define(TABLE + f"output = 'out.csv'\n{suppress}")
         registry.run()
@@ -131,7 +131,7 @@ def test_a_withdrawn_version_keeps_no_hash_of_its_output(registry):
 
 
 @only_duckdb
-def test_a_gate_does_not_give_back_the_rows_of_a_register_of_deaths(registry):
+def test_a_gate_does_not_give_back_the_rows_of_a_register_of_deaths(registry, few_macros):
     registry.deliver(women=60, men=40, extra=["X,1950-01-01,2004-01-01,2000-01-01,1"])
     registry.define(TABLE + "suppress = 5", top="[gates]\nmax_dropped = 0", source="on_invalid = 'drop'")
     registry.run(ignore_gates=True)
@@ -142,7 +142,7 @@ def test_a_gate_does_not_give_back_the_rows_of_a_register_of_deaths(registry):
 
 
 @only_duckdb
-def test_the_first_record_of_an_extract_without_a_header_is_not_recorded(registry):
+def test_the_first_record_of_an_extract_without_a_header_is_not_recorded(registry, few_macros):
     registry.extract.write_text("Qzx7Kw,1950-01-01,2000-01-01,2004-01-01,1\nM,1930-01-01,2000-01-01,2004-01-01,0\n")
     with pytest.raises(SurvdbError, match="header") as raised:
         registry.run()
@@ -158,7 +158,7 @@ def everything_on_record(registry):
 
 @only_duckdb
 @pytest.mark.parametrize("row", ["F,1950-01-01,2000-01-01,2004-01-01,Jane Roe", "F,1950-01-01,2000-01-01,1999-01-01,1"])
-def test_a_failed_run_records_its_cause_without_a_value_or_a_count(registry, cli, row):
+def test_a_failed_run_records_its_cause_without_a_value_or_a_count(registry, few_macros, cli, row):
     registry.deliver(extra=[row] * 3)
     registry.define(TABLE + "suppress = 5")
     assert "3 rows" in cli("run", registry.job).refusal
@@ -168,7 +168,7 @@ def test_a_failed_run_records_its_cause_without_a_value_or_a_count(registry, cli
 
 
 @only_duckdb
-def test_a_small_number_of_dropped_rows_is_withheld(registry):
+def test_a_small_number_of_dropped_rows_is_withheld(registry, few_macros):
     registry.deliver(extra=["F,1950-01-01,2000-01-01,1999-01-01,1"] * 3)
     registry.define(TABLE, top="[gates]\nmax_dropped = '1%'", source="on_invalid = 'drop'")
     registry.run(ignore_gates=True)
@@ -181,7 +181,7 @@ def test_a_small_number_of_dropped_rows_is_withheld(registry):
 
 @only_duckdb
 @pytest.mark.parametrize("cases", ["cases = true", "event_date = 'died'"])
-def test_neither_the_size_of_a_case_file_nor_its_rows_are_recorded(registry, monkeypatch, cases):
+def test_neither_the_size_of_a_case_file_nor_its_rows_are_recorded(registry, few_macros, monkeypatch, cases):
     monkeypatch.setattr("survdb.jobs.fingerprints._SETTLED_NANOSECONDS", 0)
     rows = ["F,2001,2001-05-05"] * 3 + ["M,2001,2001-05-05"] * 701
     registry.extract.write_text("\n".join(["sex,year,died", *rows]))

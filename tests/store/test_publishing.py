@@ -17,6 +17,8 @@ from tests.store.registry import TABLES
 
 ONE_TABLE = '[tables.by_sex]\ncommand = "rates"\nby = "sex"\n'
 
+pytestmark = pytest.mark.usefixtures("few_macros")
+
 
 def comment_on(registry, table, column):
     if registry.url:
