@@ -118,7 +118,9 @@ def _refuse_total(given: RowSource, causes: Groups, rates: Floats, cell: Positio
         (column,) = causes.columns
         value = causes.table[column][int(causes.first[total])].as_py()
         others = given.where_advice(f"{quote(column)} IS DISTINCT FROM {literal(value)}")
-        raise SurvdbError(f"The rates of {causes.label(total)} are the sum of the other causes'. Leave it out:{others}")
+        raise SurvdbError(
+            f"The rates of {causes.label(int(total))} are the sum of the other causes'. Leave it out:{others}"
+        )
 
 
 def _refuse_pooling(
