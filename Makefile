@@ -2,9 +2,10 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 DEMO ?= demo
+SITE ?= build/manual
 PEOPLE ?= 1000000
 
-.PHONY: demo test lint docs benchmark
+.PHONY: demo test lint examples docs benchmark
 
 demo: $(VENV)/.with-survdb
 	mkdir -p $(DEMO)
@@ -25,8 +26,13 @@ lint: $(VENV)/.with-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict survdb
 
-docs: $(VENV)/.with-survdb
+examples: $(VENV)/.with-test
 	$(BIN)/python docs/write_cli_reference.py
+	SURVDB_WRITE_EXAMPLES=1 $(BIN)/python -m pytest --quiet tests/manual/test_examples.py -k "print and $(or $(PAGE),page)"
+
+docs: $(VENV)/.with-docs
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env --conf-dir docs --doctree-dir build/doctrees . $(SITE)
+	@echo "Now open $(SITE)/index.html."
 
 benchmark: $(VENV)/.with-benchmark
 	$(BIN)/python -m benchmarks $(ONLY)
