@@ -39,6 +39,10 @@ SET VARIABLE spell_table = table_with(spells, ['entry', 'exit', 'event', id]);
 SET VARIABLE record_table = table_with(records, [id, date]);
 SET VARIABLE stop_column = CASE WHEN stop IS NULL THEN 'NULL' ELSE as_name(stop) END;
 SET VARIABLE value_column = CASE WHEN "value" IS NULL THEN '1' ELSE as_name("value") END;
+SET VARIABLE checked_value =
+    CASE WHEN "value" IS NOT NULL AND (stockpile OR CAST(grace AS VARCHAR) <> '0')
+    THEN refuse('grace and stockpile change the days covered, so they cannot go with a value.')
+    ELSE CASE WHEN "value" IS NULL THEN '1' ELSE as_name("value") END END;
 SET VARIABLE state = as_name(name);
 
 -- What the library decides for each run is fixed here.
@@ -122,7 +126,7 @@ CREATE OR REPLACE MACRO survdb_accrued(
     spells, records, breaks, name := 'state', "value" := NULL, grace := 0, stockpile := FALSE, "lag" := 0,
     id := 'id', date := 'date', stop := 'stop'
 ) AS TABLE
-WITH survdb_spells AS (linked_spells()), survdb_records AS (linked_records({stop_column}, {value_column}, value >= 0))
+WITH survdb_spells AS (linked_spells()), survdb_records AS (linked_records({stop_column}, {checked_value}, value >= 0))
 SELECT * REPLACE ({bands}[1 + coalesce({state}, 0)] AS {state}) FROM ({linked/steps/accrued});
 
 CREATE OR REPLACE MACRO survdb_since(

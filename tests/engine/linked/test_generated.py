@@ -228,3 +228,18 @@ def test_each_outcome_is_followed_as_if_it_were_the_only_one(monkeypatch, design
         found = by_day(people, alone, {**design, "outcome": "disease"}, by, closed)
         expected |= {(code, *key): figures for key, figures in found.items()}
     assert cells(cohort(people, records, outcome="disease", each="value", **design), by, closed, ["value"]) == expected
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        ("accrued('people', 'drug', '1+', value := 'value', grace := '3d')", "cannot go with a value"),
+        ("total('people', 'drug', '2,1')", "rising numbers"),
+        ("ever('people', 'drug', lag := 'soon')", "length of time"),
+        ("outcome('people', 'drug', date := 'stop')", "no id or no date"),
+        ("current('people', 'drug', date := 'stop', stop := 'date')", "Some records"),
+    ],
+)
+def test_the_macros_refuse_bad_input(analyst, call, message):
+    with pytest.raises(duckdb.InvalidInputException, match=message):
+        analyst.sql(f"FROM survdb_{call}").fetchall()
