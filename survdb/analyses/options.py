@@ -123,7 +123,8 @@ class ReferenceOptions(Options):
         flag(
             "ROLE=COL",
             "Which column of the reference holds the rate, events, person_years, probability (of dying), survival, "
-            "age or period, or matches a column of the input. Default: by their usual names. Repeats.",
+            "age or period, or matches a column of the input. Default: by their usual names. across=NAME says what "
+            "the headings of a wide one are. Repeats.",
             repeats=True,
         ),
     ] = None
