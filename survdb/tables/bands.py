@@ -231,7 +231,7 @@ def own_edges(scale: str, bands: Collection[Band]) -> tuple[Edge, ...]:
     return edges
 
 
-def _span_among(scale: str, band: Band, edges: Sequence[Edge]) -> tuple[float, float]:
+def span_among(scale: str, band: Band, edges: Sequence[Edge]) -> tuple[float, float]:
     """Among breaks that are years, a week counts wholly in the year of its Thursday."""
     if isinstance(edges[0], float) and band.thursday:
         return band.thursday.toordinal(), band.thursday.toordinal() + 1
@@ -243,7 +243,7 @@ def place(scale: str, bands: Sequence[Band], edges: Sequence[Edge], hint: str = 
     positions = [position(scale, edge) for edge in edges]
     places, cut = [], []
     for band in bands:
-        lower, upper = _span_among(scale, band, edges)
+        lower, upper = span_among(scale, band, edges)
         number = bisect.bisect_right(positions, lower)
         if number < len(edges) and positions[number] < upper:
             cut.append((lower, f"{shown(edges[number])} falls inside {band.label(scale)}"))

@@ -207,6 +207,7 @@ def _count_dated_cases(
     """
     ages = all_edges("age", [Band(0.0, None), *bands["age"]]) if "age" in bands else None
     periods = all_edges("period", [*bands.get("period", ()), *_YEARS])
+    cohorts = all_edges("cohort", [*bands["cohort"], *_YEARS]) if birth and "cohort" in bands else None
     try:
         study = define_study(
             source.extract,
@@ -221,7 +222,7 @@ def _count_dated_cases(
             overlaps="keep",  # one person may have two tumours on one day
             rejects=source.rejects,
         )
-        table, metadata = tabulate(study, choose_scales(study, ages, periods, None, None), by=strata)  # type: ignore[arg-type]
+        table, metadata = tabulate(study, choose_scales(study, ages, periods, None, None, cohort=cohorts), by=strata)  # type: ignore[arg-type]
     except SurvdbError as error:
         raise SurvdbError(_reworded(str(error)), summary=error.summary and _reworded(error.summary)) from None
     assert metadata.accounting is not None

@@ -122,8 +122,14 @@ def _find(all_rows: CountRows, strata: Sequence[str], certain: Collection[str], 
     labels = list(dict.fromkeys([*all_rows.identifying(strata), *of_people]))
     repeats = {}
     for name in (name for name in labels if name not in (*of_people, FILE_COLUMN)):
-        repeat = _repeat(rows, name, [other for other in labels if other != name], time)
-        if repeat and repeat.is_everywhere and name in certain:
+        others = [other for other in labels if other != name]
+        repeat = _repeat(rows, name, others, time)
+        # The certain column may also be a coarser one, such as the chapter of a code.
+        if (
+            repeat
+            and repeat.is_everywhere
+            and set(certain) & set(rows.labels) - {*rows.constant_within(rows.groups(others))}
+        ):
             repeats[name] = replace(repeat, is_certain=True)
         # survdb's own tables have a row for every cause, and small times that are equal by chance.
         elif repeat and (repeat.is_complete or repeat.is_striking or not is_saved):

@@ -114,6 +114,7 @@ def check_sums(counts: Counts, layout: TableMetadata, populations: Sequence[str]
         and counts.scales[scale].columns.lower not in kept
     ]
     notes = [note for name in labels for note in _check_for_a_total(counts, name)]
+    notes += [note for name in kept if name != layout.cause for note in _total_among_strata(counts, name)]
     if named := [*(name for name in labels if name in needed), *scales]:
         notes.append(f"Summed over {listing(named)}.")
     files = rows.groups([FILE_COLUMN], ())
@@ -173,13 +174,28 @@ def _check_for_a_total(counts: Counts, label: str) -> list[str]:
     raise SurvdbError(text)
 
 
+def _total_among_strata(counts: Counts, label: str) -> list[str]:
+    """As a stratum, such a total has a right row of its own. But tests, models and --totals would count it twice."""
+    rows = counts.rows
+    total = as_large_as_the_rest(rows, label) if rows.events.any() and rows.time.any() else None
+    if total is None or len(rows.values(label)) < 3:
+        return []
+    others = counts.source.where_advice(f"{quote(label)} IS DISTINCT FROM {literal(total)}")
+    doubt = f"In the column {label!r}, {str(total)!r} is as large as the other rows together"
+    return [
+        warning(f"{doubt}. If it is their total, any sum, test or model counts them twice. To leave it out:{others}")
+    ]
+
+
 def _last_age_warnings(counts: Counts, edges: Edges) -> list[str]:
     """Older years often end at 85+ and later ones at 100+. Neither lower edges alone nor Y_OPEN can show that."""
     ages = counts.known("age")
     if not (ages and counts.source.time and "age" in edges and counts.scales["age"].has_guessed_ends):
         return []
     rows = counts.rows.take(counts.rows.bands["age"].are(*ages[: -1 if counts.scales["age"].has_open_class else None]))
-    periods = rows.groups([], ["period"] * ("period" in rows.bands))
+    # With lower edges alone, a stratum that lacks its last ages may just have nobody so old.
+    strata = rows.identifying() if counts.scales["age"].has_open_class else []
+    periods = rows.groups(strata, ["period"] * ("period" in rows.bands))
     last = np.zeros(len(periods), dtype=np.intp)
     np.maximum.at(last, periods.index, rows.bands["age"].index)
     if not len(last) or last.min() == last.max():
@@ -190,7 +206,7 @@ def _last_age_warnings(counts: Counts, edges: Edges) -> list[str]:
     if edges["age"][-1] is None and position("age", edges["age"][-2]) <= position("age", start):
         return []
     advice_text = f"If their open band starts there, end --age with {shown(start)}+."
-    return [Setting(warning(f"Some periods have no ages past {band.label('age')}. {advice_text}"))]
+    return [Setting(warning(f"Some periods or strata have no ages past {band.label('age')}. {advice_text}"))]
 
 
 def _settle_causes(

@@ -15,7 +15,7 @@ from survdb.common.arrays import Floats, floats, picked
 from survdb.common.metadata import Edge, Setting
 from survdb.database.templates import quote
 from survdb.errors import SurvdbError, advice, counted, listing
-from survdb.tables.bands import Band, as_breaks, position, span
+from survdb.tables.bands import Band, as_breaks, position, span_among
 from survdb.tables.cells import bands_in
 from survdb.tables.grouping import Flags, Positions, group_rows, take
 from survdb.tables.label_words import respelled_sexes, respelling_note, sex_codes_sql
@@ -127,7 +127,7 @@ class ReferenceRates:
         cuts = [position(scale, edge) for edge in edges]
         numbers = {}
         for band in bands.known:
-            lower, upper = span(scale, band)
+            lower, upper = span_among(scale, band, edges)
             inside = [cut for cut in cuts if lower < cut < upper]
             if inside == cuts[-1:] and not (scale == "age" and self.is_last_age_guessed and band.upper is None):
                 raise SurvdbError(

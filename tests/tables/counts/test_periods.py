@@ -94,3 +94,20 @@ def test_a_column_called_cohort_is_a_stratum_until_its_bands_are_asked_for(text_
     path = text_file("cohort,events,person_years", "1950,1,10", "1955,2,21")
     assert read_counts(path)["cohort"] == [1950, 1955]
     assert read_counts(path, cohort="keep")["cohort_to"] == [1955, 1960]
+
+
+def test_a_week_has_the_reference_rate_of_its_year(cli, text_file):
+    weeks = text_file("year,week,events,person_years", "2020,53,1,10", "2021,1,2,21")
+    reference = text_file("year,haz", "2020,0.1", "2021,0.2", name="reference.csv")
+    assert cli("smr", weeks, "--reference-rates", reference).numbers("expected") == pytest.approx([5.2])
+
+
+def test_dated_cases_fall_into_the_cohorts_of_their_population(cli, text_file):
+    cases = text_file("born,found", "1951-01-01,2020-02-02", "1960-01-01,2020-03-03", "1969-12-31,2020-04-04")
+    people = text_file(
+        "cohort_from,cohort_to,year,population", "1950,1960,2020,100", "1960,1970,2020,210", name="p.csv"
+    )
+    run = cli(
+        "rates", cases, "--birth", "born", "--event-date", "found", "--population-file", people, "--cohort", "keep"
+    )
+    assert (run.numbers("events"), run.numbers("person_years")) == ([1, 2], [100, 210])

@@ -98,3 +98,13 @@ def test_where_sees_the_numbers_of_a_table_saved_with_totals(cli, text_file):
     # SQL that was written for the text still runs.
     assert cli("rates", table, "--where", "dose <> 'Total'").numbers("dose") == [2, 10]
     assert cli("rates", table, "--where", "dose LIKE '1%'").numbers("events") == [6]
+
+
+def test_a_total_with_a_name_of_its_own_gets_a_warning_as_a_stratum(cli, faults):
+    assert "'England' is as large as" in cli("rates", faults / "round_total.csv", "--by", "region").warnings
+
+
+def test_an_open_class_that_starts_sooner_in_one_country_gets_a_warning(rates):
+    lines = "land,age,deaths,years|A,Y_LT1,1,10|A,Y1,1,11|A,Y_OPEN,1,12|B,Y_LT1,1,13|B,Y_OPEN,2,20"
+    assert "end --age with 1+" in rates(lines, "--by", "land", "--age", "keep").warnings
+    assert not rates(lines, "--by", "land", "--age", "0,1+").warnings

@@ -83,3 +83,9 @@ def test_counts_with_and_without_their_zero_rows_give_the_same_table(seed):
         assert table(sparse, population="n", **options).equals(table(full, population="n", **options)), options
     rare = table(sparse, population="n", where="site = 'rare'", by=[])
     assert rare["person_years"].to_pylist() == [sum(people.values())]
+
+
+def test_a_chapter_of_causes_is_a_cause_too(cli, text_file):
+    rows = ("C,C1,0,1,1013", "C,C2,0,2,1013", "I,I1,0,4,1013", "C,C1,50,8,977", "I,I1,50,16,977")
+    run = cli("rates", text_file("chapter,icd,age,events,person_years", *rows), "--cause", "chapter", "--by", "")
+    assert counts(run) == [(11, 1990), (20, 1990)]
