@@ -96,8 +96,12 @@ def _withdraw(session: Session, name: str, suppress: int) -> list[int]:
         # From the hash of a file that showed them, a few hidden counts could be found by trial.
         for role in ("output", "plot"):
             session.update(FILES, {"bytes": None, "sha256": None}, table_name=name, run_id=row["run_id"], role=role)
+    if suppress:
+        # Also of versions that stay, since earlier releases recorded these.
+        session.update(FILES, {"bytes": None}, table_name=name, role="input")
+        for row in (row for row in versions if 0 < (row["rows_dropped"] or 0) < suppress):
+            session.update(VERSIONS, {"rows_dropped": None}, table_name=name, run_id=row["run_id"])
     if revealing:
-        session.update(FILES, {"bytes": None}, table_name=name)
         # A gate's message gives shares, and those of earlier releases may quote the input.
         for run in session.select(RUNS, "run_id"):
             if re.search(rf"\b{name}\b", run["message"] or ""):

@@ -86,7 +86,9 @@ def exact_sums(values: Floats, index: Positions, groups: int) -> Floats:
 
 def in_level_order(table: pa.Table, strata: Sequence[str]) -> pa.Table:
     """A table that SQL has sorted by its strata, with any that are bands in the order of their numbers instead."""
-    if not len(table) or not any(are_bands(value.as_py() for value in table[name]) for name in strata):
+    # Only text can name a band, and Python has no value for some dates.
+    texts = [table[name] for name in strata if table[name].type in (pa.string(), pa.large_string())]
+    if not len(table) or not any(are_bands(value.as_py() for value in column) for column in texts):
         return table
     return table.take(row_numbers(np.argsort(group_rows(table, strata).index, kind="stable")))
 

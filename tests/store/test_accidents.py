@@ -85,14 +85,14 @@ def test_a_disk_that_fills_at_any_point(registry):
     assert registry.shows(11)
 
 
-def test_no_room_for_a_file_publishes_nothing(registry):
+def test_no_room_for_a_file_publishes_nothing(registry, few_macros):
     registry.define(TABLES + "output = 'ages.json'")
     registry.run()
     before = (registry.folder / "ages.json").read_bytes()
     days = "followup = '0d:1461d:1d'\nperiod = '2000:2005:1'\ncomplete = true\nby = 'sex'"
     registry.define(TABLES + "output = 'ages.json'\n" + days)
     registry.deliver(women=11)
-    # Room for the store to record the failure, however large its macros grow, but not for the file.
+    # Room for the store to record the failure, but not for the file.
     room = 500_000 + (0 if registry.url else registry.file.stat().st_size)
     assert "ages.json" in answer(children.run_with_little_disk, registry.job, room)
     assert registry.shows(10)

@@ -82,6 +82,7 @@ def test_the_last_fixture_is_what_a_run_writes_today(registry, tmp_path):
     assert now == then
     del described_now["job"]
     assert described_now.pop("row_order", None) == ([[0, 2]] if registry.url else None)
-    assert described_now.pop("same_time") == []  # as a description without it is read
+    # These are what a description without them is read as.
+    assert (described_now.pop("same_time"), described_now["accounting"].pop("flow")) == ([], None)
     assert described_then.pop("options").items() <= described_now.pop("options").items()
     assert described_now | {"notes": []} == described_then | {"notes": []}
