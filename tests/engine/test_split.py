@@ -1,6 +1,7 @@
 import pyarrow.parquet
 
 import survdb
+from survdb.engine.person_time import split
 
 
 def test_one_person_in_pieces(cli, text_file):
@@ -43,3 +44,11 @@ def test_pieces_carry_their_birth_cohort(cli, text_file):
     run = cli("split", path, "--period", "1999:2001:1", "--cohort", "1940:1960:10", "--followup", "0,5")
     assert (run.numbers("period_from"), run.numbers("cohort_from")) == ([1999, 2000], [1950, 1950])
     assert run.numbers("followup_to") == [5, 5]
+
+
+def test_pieces_that_two_threads_cannot_hold_are_written_by_one(simulated, tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(split, "_BYTES_PER_THREAD", 2_000_000)
+    cohort = survdb.Cohort(simulated / "people.parquet", threads=2, show_sql=True)
+    totals = cohort.split(tmp_path / "pieces.parquet", age="0:100:10+")
+    assert "SET threads = 1" in capsys.readouterr().err
+    assert sum(pyarrow.parquet.read_table(tmp_path / "pieces.parquet")["events"].to_pylist()) == totals["events"][0]

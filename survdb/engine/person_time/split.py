@@ -5,6 +5,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+import duckdb
+
 from survdb.common.atomic import PathLike, check_target
 from survdb.common.metadata import TableMetadata
 from survdb.database.connection import ROW_FORMATS, Database
@@ -17,6 +19,8 @@ from survdb.errors import SurvdbError, listing
 
 if TYPE_CHECKING:
     import pyarrow as pa
+
+_BYTES_PER_THREAD = 150_000_000
 
 
 def split(
@@ -54,7 +58,7 @@ def split(
         whole_days=grid.ticks_per_unit == 1,
     )
     with _staged(study.db, spells):
-        study.db.write(sql, output)
+        _write_in_little_memory(study.db, sql, output)
     metadata = describe(grid, layout, accounting, year)
     note = f"The input's {listing(renamed)} got the suffix _input, since the output has columns of those names."
     totals = study.db.arrow(
@@ -80,3 +84,24 @@ def _staged(db: Database, spells: str) -> Iterator[None]:
         with contextlib.suppress(SurvdbError):
             db.run("DETACH staged")
         path.unlink(missing_ok=True)
+
+
+def _write_in_little_memory(db: Database, sql: str, output: PathLike | None) -> None:
+    """Threads run ahead of the writer until they meet DuckDB's limit on memory, so lower that for the while."""
+    limit, threads, in_use = db.rows(
+        "SELECT current_setting('memory_limit'), current_setting('threads'), sum(memory_usage_bytes) "
+        "FROM duckdb_memory()"
+    )[0]
+    amount, unit = limit.split()
+    lowered = min(float(amount) * 1024 ** "bKMGTPE".index(unit[0]), in_use + threads * _BYTES_PER_THREAD)
+    try:
+        db.run(f"SET memory_limit = '{lowered:.0f} bytes'")
+        db.write(sql, output)
+    except SurvdbError as error:
+        if not isinstance(error.__context__, duckdb.OutOfMemoryException):
+            raise
+        # The pieces are very many or very wide. A single thread holds none back.
+        db.run(f"SET memory_limit = {literal(limit)}; SET threads = 1")
+        db.write(sql, output)
+    finally:
+        db.run(f"SET memory_limit = {literal(limit)}; SET threads = {threads}")
