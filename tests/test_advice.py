@@ -353,7 +353,13 @@ MODELS = {
     ),
 }
 
-OTHERS = {}
+OTHERS = {
+    "breaks in days and months that swap places": Case(
+        "rates a.csv --followup 0,30d,1m",
+        [{"person_years": [30 * DAY, 0.4375 * DAY]}],
+        {"a.csv": "entry,exit,event|2001-02-01,2002-01-01,0"},
+    ),
+}
 
 CASES = {**SPELLS, **READERS, **TABLES, **LINKED, **SURVIVAL, **MODELS, **OTHERS}
 
