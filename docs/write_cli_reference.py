@@ -1,69 +1,104 @@
-"""Writes cli.md from the command line's own declarations. Run it with `make docs`."""
+"""Writes cli.md from the command line's own declarations. Run it with `make examples`."""
 
+from collections import Counter
 from pathlib import Path
 
 import typer
 
-from survdb.analyses.input_options import COUNTS, HISTORY, READING, RESOURCES, SELECTION, SPELLS
-from survdb.analyses.options import Cells, ReferenceOptions
-from survdb.analyses.record import SUPPRESS, UNRELIABLE
+from survdb.cli.help import GROUPS, OWN, grouped
 from survdb.cli.main import build_app
-from survdb.cli.tables import OUTPUT
-from survdb.common.options import declared
 
-GROUPS = {
-    "Bands": declared(Cells)[1:],
-    "Spells": (*SPELLS, *HISTORY),
-    "Rows": SELECTION,
-    "Counts": COUNTS,
-    "Reference rates": declared(ReferenceOptions),
-    "Reading": READING,
-    "Disclosure": (SUPPRESS, UNRELIABLE),
-    "Resources": RESOURCES,
-    "Output": OUTPUT,
-}
 OPENING = """# Command line
 
-    survdb COMMAND INPUT... [OPTIONS]
+```text
+survdb COMMAND INPUT... [OPTIONS]
+```
 
-An input is a file, a glob, a folder, or `-` for standard input. A terminal gets a readable table and a progress bar,
-and a pipe gets CSV at full precision. Notes and the accounting go to standard error. The exit status is 0, or 2 for bad
-input or usage; [`run`](scheduling.md#exit-statuses) has more. `survdb --version` gives the version, and
-`survdb COMMAND --help` all of a command's options. An option that takes one value is refused if it is given two.
+An input is a file, a glob, a folder, or `-` for standard input. `survdb COMMAND --help` shows a command's everyday
+options, and `--help-all` shows them all. An option that takes one value is refused if it is given two. `survdb
+--version` gives the version, and `survdb --install-completion` teaches your shell to complete commands and options.
 
-A table starts with its strata, then `_from` and `_to` for each time scale. An open band's `_to` is empty, and the
-interval of `x` is `x_lower` to `x_upper`. Files are written whole or left untouched.
+## What a command prints
+
+A terminal gets a table that fits its width, with each estimate beside its confidence limits. A line below the table
+names the columns that were left out. Choose others with `--columns`, or ask for `--columns all`.
+
+A pipe gets CSV, and `-o` writes a file. Both have every column, at full precision. The strata come first, and then
+`_from` and `_to` for each time scale. The band that a terminal shows as `5–9` has `age_from` 5 and `age_to` 10, and
+an open band's `_to` is empty. The limits of `x` are `x_lower` and `x_upper`. A file is written whole or left
+untouched.
+
+The accounting, the notes and the warnings go to standard error. A note says what was done, and `--quiet` hides it. A
+warning says that the result may be wrong. It is always shown, and `--strict` turns it into an error.
+
+The exit status is 0, or 2 for bad input or usage. [`run`](scheduling.md#exit-statuses) has more.
 """
 
 
+def row(option):
+    usage = f"{', '.join(option.opts)} {option.metavar or ''}".strip()
+    return "| " + " | ".join(cell.replace("|", "\\|") for cell in (f"`{usage}`", option.help or "")) + " |"
+
+
 def table(options):
-    rows = [(f"`{', '.join(each.opts)} {each.metavar or ''}".strip() + "`", each.help or "") for each in options]
-    lines = ["| " + " | ".join(cell.replace("|", "\\|") for cell in row) + " |" for row in rows]
-    return "\n".join(["| Option | Meaning |", "|---|---|", *lines, ""])
+    return "\n".join(["| Option | Meaning |", "|---|---|", *map(row, options), ""])
+
+
+def anchor(title):
+    return title.lower().replace(" ", "-")
+
+
+def shared_options(groups_of_commands):
+    """Each group's options by name. Where commands word an option differently, the commonest wording is the group's."""
+    shared = {}
+    for title, names in GROUPS.items():
+        options = [option for groups in groups_of_commands for option in groups.get(title, [])]
+        uses = Counter(map(row, options))
+        commonest = {option.name: option for option in sorted(options, key=lambda option: uses[row(option)])}
+        shared[title] = {name: commonest[name] for name in names if name in commonest}
+    return shared
+
+
+def link(title, taken, group):
+    """Names the options that the command takes from the group, or those that it lacks if they are fewer."""
+    has = [f"`{option.opts[-1]}`" for name, option in group.items() if name in taken]
+    lacks = [f"`{option.opts[-1]}`" for name, option in group.items() if name not in taken]
+    which = f" (only {', '.join(has)})" if len(has) <= len(lacks) else f" (without {', '.join(lacks)})" * bool(lacks)
+    return f"[{title.lower()}](#{anchor(title)}){which}"
+
+
+def section(command, groups, shared):
+    own, links = list(groups.get(OWN, [])), []
+    for title, group in shared.items():
+        options = groups.get(title, [])
+        own += [option for option in options if row(option) != row(group[option.name])]
+        if any(option not in own for option in options):
+            links.append(link(title, [option.name for option in options], group))
+    examples = [line.strip() for line in command.help.partition("Examples:\n")[2].splitlines()]
+    return [
+        f"### {command.name}\n\n{command.short_help}\n",
+        "\n".join(["```text", *examples, "```\n"]),
+        *[table(own)] * bool(own),
+        *[f"Shared options: {'; '.join(links)}.\n"] * bool(links),
+    ]
 
 
 def reference():
     commands = typer.main.get_command(build_app()).commands
-    options = {
-        name: [each for each in command.params if each.param_type_name == "option"]
+    groups = {
+        name: grouped([each for each in command.params if each.param_type_name == "option" and each.expose_value])
         for name, command in commands.items()
     }
-    groups = {title: [(each.name, each.help) for each in group] for title, group in GROUPS.items()}
-    shared, sections = {}, [OPENING]
+    shared = shared_options(groups.values())
+    parts = [OPENING, "## Commands\n\n| Command | Purpose |\n|---|---|"]
+    parts += [f"| [`{name}`](#{name}) | {command.short_help} |" for name, command in commands.items()]
+    parts.append("")
     for name, command in commands.items():
-        own = {(each.name, each.help): each for each in options[name]}
-        links = []
-        for title, members in groups.items():
-            if all(member in own for member in members):
-                shared[title] = [own.pop(member) for member in members]
-                links.append(f"[{title.lower()}](#{title.lower().replace(' ', '-')})")
-        examples = [line.strip() for line in command.help.partition("Examples:\n")[2].splitlines()]
-        sections += [f"## {name}\n", f"{command.short_help}\n", "\n".join(["```text", *examples, "```\n"])]
-        sections += [table(own.values())] * bool(own) + [f"Shared options: {', '.join(links)}.\n"] * bool(links)
-    sections.append("## Shared options\n")
-    for title in groups:
-        sections += [f"### {title}\n", table(shared[title])]
-    return "\n".join(sections)
+        parts += section(command, groups[name], shared)
+    parts.append("## Shared options\n\nWhere a command's own table has one of these options, that meaning holds.\n")
+    for title, group in shared.items():
+        parts += [f"### {title}\n", table(group.values())]
+    return "\n".join(parts)
 
 
 if __name__ == "__main__":

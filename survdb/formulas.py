@@ -38,6 +38,8 @@ _SHAPES = ("exponential", "linear")
 
 @dataclass(frozen=True)
 class Rate:
+    """A rate, with its confidence limits and its standard error."""
+
     estimate: float
     lower: float
     upper: float
@@ -46,7 +48,7 @@ class Rate:
 
 @dataclass(frozen=True)
 class Comparison:
-    """For a ratio, `se` is that of its logarithm."""
+    """A ratio or a difference, with its limits and its test. For a ratio, `se` is that of its logarithm."""
 
     estimate: float | None
     lower: float | None
@@ -57,7 +59,15 @@ class Comparison:
 
 
 def rate(events: float, person_years: float, *, per: float = 1, level: float = 0.95, ci: str = "exact") -> Rate:
-    """Events per `per` person-years. `ci` is "exact", "log", "wald", "byar" or "likelihood"."""
+    """A rate with its confidence limits.
+
+    Args:
+        events: The number of events.
+        person_years: The time in which they were counted.
+        per: The rate is per this many person-years.
+        level: The confidence level of the limits.
+        ci: The limits: "exact", "log", "wald", "byar" or "likelihood".
+    """
     _check_count(events, person_years)
     scale = _positive("per", per) / person_years
     lower, upper = map(float, count_limits(events, level, ci))
@@ -67,7 +77,13 @@ def rate(events: float, person_years: float, *, per: float = 1, level: float = 0
 
 
 def error_factor(events: float, reference_events: float | None = None, *, level: float = 0.95) -> float:
-    """What a rate, or a ratio of two rates, is divided and multiplied by for its log interval."""
+    """What a rate, or a ratio of two rates, is divided and multiplied by for its log interval.
+
+    Args:
+        events: The number of events.
+        reference_events: For a ratio, the number in the other group.
+        level: The confidence level of the limits.
+    """
     counts = [events] if reference_events is None else [events, reference_events]
     return math.exp(normal_quantile(level) * math.sqrt(sum(1 / _positive("events", count) for count in counts)))
 
@@ -81,7 +97,14 @@ def rate_ratio(
     level: float = 0.95,
     ci: str = "log",
 ) -> Comparison:
-    """`ci` is "log" or "exact". Where a group has no events, the limits and the p-value are exact either way."""
+    """The first rate divided by the reference rate.
+
+    Args:
+        events, person_years: The events and the time of the group of interest.
+        reference_events, reference_person_years: Those of the group that it is compared with.
+        level: The confidence level of the limits.
+        ci: The limits: "log" or "exact". Where a group has no events, the limits and the p-value are exact either way.
+    """
     pair = _pair(events, person_years, reference_events, reference_person_years)
     if not events and not reference_events:
         raise SurvdbError("Neither group has any events, so there is no ratio.")
@@ -97,14 +120,27 @@ def rate_difference(
     per: float = 1,
     level: float = 0.95,
 ) -> Comparison:
-    """The first rate less the reference rate, per `per` person-years, with Wald limits."""
+    """The first rate less the reference rate, with Wald limits.
+
+    Args:
+        events, person_years: The events and the time of the group of interest.
+        reference_events, reference_person_years: Those of the group that it is compared with.
+        per: The difference is per this many person-years.
+        level: The confidence level of the limits.
+    """
     scale = _positive("per", per)
     pair = _pair(events, person_years / scale, reference_events, reference_person_years / scale)
     return _comparison(pair.difference(level))
 
 
 def log_likelihood(rate: float, events: float, person_years: float) -> float:
-    """events × ln(rate) − rate × person_years"""
+    """The Poisson log likelihood of a rate: events × ln(rate) − rate × person_years.
+
+    Args:
+        rate: The rate to try, per person-year.
+        events: The number of events.
+        person_years: The time in which they were counted.
+    """
     _check_count(events, person_years)
     if not events:
         return -_not_negative("rate", rate) * person_years
@@ -112,20 +148,38 @@ def log_likelihood(rate: float, events: float, person_years: float) -> float:
 
 
 def log_likelihood_ratio(rate: float, events: float, person_years: float) -> float:
-    """The log likelihood at `rate`, less that at the most likely rate. It is never above 0."""
+    """The log likelihood at `rate`, less that at the most likely rate. It is never above 0.
+
+    Args:
+        rate: The rate to try, per person-year.
+        events: The number of events.
+        person_years: The time in which they were counted.
+    """
     at_rate = log_likelihood(rate, events, person_years)
     return min(at_rate - log_likelihood(events / person_years, events, person_years), 0.0)
 
 
 def supported_range(events: float, person_years: float, *, drop: float = 1.353) -> tuple[float, float]:
-    """The rates at which the log likelihood has fallen by `drop`: 1.353 for a 90% interval, 1.921 for 95%."""
+    """The two rates at which the log likelihood has fallen by `drop` from its peak.
+
+    Args:
+        events: The number of events.
+        person_years: The time in which they were counted.
+        drop: 1.353 gives about a 90% interval, and 1.921 about a 95% one.
+    """
     _check_count(events, person_years)
     lower, upper = supported_counts(events, _positive("drop", drop))
     return float(lower) / person_years, float(upper) / person_years
 
 
 def rate_to_probability(rate: float, time: float = 1, *, method: str = "exponential") -> float:
-    """The probability of the event within `time`, if survival falls in an "exponential" or a "linear" way."""
+    """The probability of the event within an interval, from its rate.
+
+    Args:
+        rate: The events per unit of time.
+        time: The length of the interval.
+        method: How survival falls within it: "exponential" or "linear".
+    """
     cumulative = _not_negative("rate", rate) * _not_negative("time", time)
     if one_of("method", method, _SHAPES) == "exponential":
         return -math.expm1(-cumulative)
@@ -135,7 +189,13 @@ def rate_to_probability(rate: float, time: float = 1, *, method: str = "exponent
 
 
 def probability_to_rate(probability: float, time: float = 1, *, method: str = "exponential") -> float:
-    """The inverse of `rate_to_probability`."""
+    """The inverse of `rate_to_probability`.
+
+    Args:
+        probability: The probability of the event within the interval.
+        time: The length of the interval.
+        method: How survival falls within it: "exponential" or "linear".
+    """
     _check_probability(probability)
     _positive("time", time)
     if one_of("method", method, _SHAPES) == "linear":
@@ -146,19 +206,30 @@ def probability_to_rate(probability: float, time: float = 1, *, method: str = "e
 
 
 def median_survival(rate: float) -> float:
-    """The time by which half have had the event, at a constant rate."""
+    """The time by which half have had the event, at a constant rate.
+
+    Args:
+        rate: The events per unit of time.
+    """
     return math.log(2) / _positive("rate", rate)
 
 
 def cumulative_survival(probabilities: Iterable[float]) -> list[float]:
-    """Survival to the end of each band, from each band's conditional probability of failure."""
+    """Survival to the end of each band.
+
+    Args:
+        probabilities: For each band, the probability of the event among those who reach the band.
+    """
     return [float(each) for each in np.cumprod([1 - _check_probability(each) for each in probabilities])]
 
 
 def survival_area(times: Iterable[float], survival: Iterable[float], *, method: str = "linear") -> float:
-    """The area under a curve whose points are joined in a "linear" or an "exponential" way.
+    """The area under a survival curve. With numbers alive for `survival`, this is their person-time.
 
-    With numbers alive for `survival`, this is their person-time.
+    Args:
+        times: The times of the curve's points, in rising order.
+        survival: The share, or the number, still alive at each.
+        method: How the points are joined: "linear" or "exponential".
     """
     at, alive = _curve(times, survival)
     before, after = alive[:-1], alive[1:]
@@ -172,7 +243,13 @@ def survival_area(times: Iterable[float], survival: Iterable[float], *, method: 
 
 
 def average_rate(times: Iterable[float], survival: Iterable[float], *, method: str = "linear") -> float:
-    """The fall of a survival curve, over the area under it."""
+    """The fall of a survival curve, over the area under it.
+
+    Args:
+        times: The times of the curve's points, in rising order.
+        survival: The share, or the number, still alive at each.
+        method: How the points are joined: "linear" or "exponential".
+    """
     at, alive = _curve(times, survival)
     return float(alive[0] - alive[-1]) / survival_area(at, alive, method=method)
 

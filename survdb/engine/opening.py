@@ -14,6 +14,34 @@ from survdb.readers.sources import open_local
 
 
 class InputOptions(ReadOptions, total=False):
+    """The keyword arguments that say how to read a source. Every class and function that reads one takes them.
+
+    Attributes:
+        date_format: "dmy", "mdy", "ymd" or a pattern such as "%d/%m/%Y"; for numbers, "sas", "stata", "spss" or
+            "excel".
+        date_origin: Times that are numbers count days from this date.
+        date_parts: Dates from columns of year, month and day, as in {"birth": "by,bm,bd"}.
+        partial_dates: The day to take when only the month or the year is known: "mid", "first" or "last".
+        latest_year: The last year that a two-digit year can mean.
+        time_zone: Where zoned timestamps become dates. By default it is the column's own zone, or else UTC.
+        missing: More spellings of a missing value.
+        decimal: The decimal mark, "point" or "comma". By default it is found from the file.
+        separator: What separates fields: a character, "tab" or "space". By default it is found from the file.
+        encoding: The encoding of text, such as "cp1250". By default it is Unicode, or else Windows-1252.
+        header_row: The line, or the row of a sheet, that names the columns. By default it is found.
+        names: The names of the columns, for a file that has no header.
+        widths: The number of characters in each field of a fixed-width file.
+        sheet: The sheet of a workbook, by name or by number from 1.
+        table: The table or view of a database.
+        query: A SELECT for the database to run, in place of `table`.
+        engine: What reads the people: "duckdb" (default) or "spark".
+        spark_remote: The Spark Connect server, such as "sc://HOST:15002".
+        threads: The number of threads. By default all cores are used.
+        memory: The memory to use before spilling to disk, such as "4GB".
+        show_sql: Print each SQL step, and its time, to standard error.
+        progress: Show a progress bar on long work.
+    """
+
     threads: int | None
     memory: str | None
     show_sql: bool

@@ -28,10 +28,17 @@ def simulate(
     show_sql: bool = False,
     progress: bool = False,
 ) -> None:
-    """Write a population `register`, or a `cancer` register, that runs from 1990 to 2024.
+    """Write a synthetic register that runs from 1990 to 2024.
 
-    The same seed gives the same people. With no `output`, CSV goes to standard output.
-    The kind `linked` fills the folder `output` with the tables of linked registers, and their study.toml.
+    Args:
+        kind: "register" for a population, "cancer" for patients, or "linked" for linked tables and their study.toml.
+        output: The file to write, or the folder for "linked". With None, CSV goes to standard output.
+        people: How many people.
+        seed: The same seed gives the same people.
+        threads: The number of threads. By default all cores are used.
+        memory: The memory to use before spilling to disk, such as "4GB".
+        show_sql: Print each SQL step, and its time, to standard error.
+        progress: Show a progress bar on long work.
     """
     one_of("simulate", kind, ("register", "cancer", "linked"))
     if not 1 <= people <= _MOST_PEOPLE:

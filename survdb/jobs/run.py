@@ -70,10 +70,20 @@ def run_job(
 ) -> Run:
     """Build the tables of a job file that are out of date, and publish them together.
 
-    `force` builds them all. `wait` is how many seconds to wait for a busy store. `prune` removes the tables that
-    are no longer in the job. `strict` turns on the gate of that name, so that a table with a warning is not published.
-    `log` is called with each event, as a mapping.
-    Raises GateError, StoreBusyError or another SurvdbError if it cannot publish.
+    Args:
+        path: The job file.
+        force: Build every table, even those that are up to date.
+        wait: How many seconds to wait for a busy store.
+        ignore_gates: Publish even what fails a gate.
+        prune: Remove the tables that are no longer in the job, with all their versions.
+        dry_run: Check the job and log what would be built, but change nothing.
+        strict: Publish nothing if a table has a warning.
+        log: A function that is called with each event of the run, as a mapping.
+
+    Raises:
+        GateError: A table failed a gate.
+        StoreBusyError: Another run, or an analyst, holds the store.
+        SurvdbError: The job cannot publish for another reason.
     """
     if not 0 <= wait < float("inf"):
         raise SurvdbError(f"--wait cannot be {wait}. Give a number of seconds.")

@@ -69,7 +69,11 @@ def init_job(
 ) -> list[str]:
     """Write a starting job file for an extract. Returns notes on what was guessed, and what is left to fill in.
 
-    `options` name the extract's columns and say how to read it, as for `Cohort` or `read_counts`.
+    Args:
+        source: The extract's path, glob, folder or database URL, or a list of them; or a study file.
+        output: The job file to write. It must not exist yet.
+        store: The DuckDB file or PostgreSQL URL that the job will publish to.
+        **options: The extract's columns and how to read it, as for `Cohort` or `read_counts`.
     """
     inputs = [os.fspath(each) for each in ([source] if isinstance(source, str | os.PathLike) else source)]
     options = checked_options(options, "init_job")

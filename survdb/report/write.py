@@ -27,10 +27,16 @@ _HARMLESS_REASONS = (VOLATILE, OUTPUT_LOST)
 
 
 def write_report(source: PathLike, output: PathLike, *, title: str | None = None, tables: Names = None) -> list[str]:
-    """Write the published tables of a store, or of a job file's store, as one self-contained HTML page.
+    """Write the published tables of a store as one self-contained HTML page.
 
-    A job that has never published is run first; otherwise the store is only read. `tables` chooses and orders them.
     Returns the warnings, such as that a table is out of date.
+
+    Args:
+        source: A store's file or URL, or its job file. A job that has never published is run first; otherwise the store
+            is only read.
+        output: The .html file to write.
+        title: The page's heading.
+        tables: Only these tables, in this order.
     """
     check_target(output, (".html", ".htm"))
     location, job = os.fspath(source), None

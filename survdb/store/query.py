@@ -52,10 +52,14 @@ def query(
     threads: int | None = None,
     memory: str | None = None,
 ) -> Result | None:
-    """Run DuckDB SQL with the macros loaded, and return the rows of its last statement or write them to `output`.
+    """Run DuckDB SQL with the macros loaded, and return the rows of its last statement.
 
-    `sql` is the statements, or the name of a .sql file that holds them.
-    A `store` is a file, a URL or a job file, and is only read. Parquet is streamed, so it can outgrow memory.
+    Args:
+        sql: The statements, or the name of a .sql file that holds them.
+        output: Write the rows to this file instead. Parquet is streamed, so it can outgrow memory.
+        store: A store's file, URL or job file, whose tables the SQL can read.
+        threads: The number of threads. By default all cores are used.
+        memory: The memory to use before spilling to disk, such as "4GB".
     """
     sql = _statements(sql)
     streams = output is not None and _checked_extension(output, sql) == ".parquet"

@@ -57,13 +57,17 @@ _GONE = {
 
 
 class Store:
-    """A store, read-only: a DuckDB file, a PostgreSQL URL, or the job file that names one.
+    """A store, opened for reading only.
 
     Each call sees the latest publication. Within a `with` block, all calls see the same one.
-    Where a method takes a `run`, it means the version that was current when that run had ended.
     """
 
     def __init__(self, location: PathLike) -> None:
+        """Open a store that a job has published to.
+
+        Args:
+            location: A DuckDB file, a PostgreSQL URL, or the job file that names one.
+        """
         self._backend = open_backend(store_of(location))
         self._holding = contextlib.ExitStack()
         self._held: Session | None = None
@@ -87,12 +91,22 @@ class Store:
             return sorted(row["table_name"] for row in session.select(VERSIONS, "run_id", state="current"))
 
     def table(self, name: str, *, run: int | None = None) -> Result:
-        """A table, with the notes and accounting that it was built with."""
+        """A table, with the notes and accounting that it was built with.
+
+        Args:
+            name: The table's name in the job.
+            run: Take the version that was current when this run had ended. By default it is the latest.
+        """
         with self._session() as session:
             return load_version(session, _version(session, name, run))
 
     def provenance(self, name: str, *, run: int | None = None) -> dict[str, Any]:
-        """How a table was made: its row of survdb_versions, with the JSON unpacked, and its `files`."""
+        """How a table was made: its row of survdb_versions, with the JSON unpacked, and its `files`.
+
+        Args:
+            name: The table's name in the job.
+            run: Take the version that was current when this run had ended. By default it is the latest.
+        """
         with self._session() as session:
             version = _version(session, name, run)
             files = session.select(FILES, "role, path", table_name=name, run_id=version["run_id"])
@@ -115,15 +129,22 @@ class Store:
         return _listing("runs", rows, _RUN_COLUMNS)
 
     def versions(self, name: str | None = None) -> Result:
-        """Every version of one table, or of all, oldest first."""
+        """Every version of one table, or of all, oldest first.
+
+        Args:
+            name: The table. By default all are listed.
+        """
         with self._session() as session:
             rows = session.select(VERSIONS, "run_id, table_name") if name is None else _history(session, name)
         return _listing("versions", rows, _VERSION_COLUMNS)
 
     def revisions(self, name: str | None = None, *, before: int | None = None, after: int | None = None) -> Result:
-        """The cells of a table that differ between two runs; with no `name`, how many do in each table.
+        """The cells of a table that differ between two runs.
 
-        By default `after` is the last run, and `before` the run that built the previous version.
+        Args:
+            name: The table. Without it, the result says how many cells differ in each table.
+            before: The earlier run. By default it is the one that built the previous version.
+            after: The later run. By default it is the last.
         """
         with self._session() as session:
             for run in (before, after):
