@@ -36,6 +36,22 @@ _SHARED = Columns(
         "unreliable": "Whether the row rests on too few events to be relied on",
     },
 )
+# The headings that are not simply a column's name with spaces.
+_HEADINGS = {
+    "person_years": "Person-years",
+    "person_years_lived": "Years lived",
+    "std_rate": "Standardised rate",
+    "smr": "SMR",
+    "apc": "Annual change (%)",
+    "se": "SE",
+    "cumhaz": "Cumulative hazard",
+    "p_value": "P",
+    "p_score": "P-score (%)",
+    "homogeneity_p_value": "P, homogeneity",
+    "chi_square": "Chi-square",
+    "followup": "Follow-up",
+    **{symbol: symbol for symbol in ("mx", "ax", "qx", "lx", "dx", "ex", "z", "df")},
+}
 
 
 def explain(table: Table, version: str = __version__) -> Explanation:
@@ -84,6 +100,14 @@ def meaning(column: str, metadata: TableMetadata) -> str | None:
         level = f"{metadata.level * 100:g}% " if metadata.level else ""
         return f"{ending.capitalize()} {level}confidence limit of {stem}"
     return f"Standard error of {stem}" if stem in glossary and ending == "se" else None
+
+
+def column_heading(name: str) -> str:
+    """In words, for a report. A table of revisions has columns that end in _before and _after."""
+    stem, _, side = name.rpartition("_")
+    if side in ("before", "after"):
+        return f"{column_heading(stem)} {side}"
+    return _HEADINGS.get(name, name.replace("_", " ").capitalize())
 
 
 def identifying_columns(names: Sequence[str], metadata: TableMetadata) -> list[str]:

@@ -4,7 +4,6 @@ import contextlib
 import dataclasses
 import math
 import os
-import re
 import time
 from collections import defaultdict
 from collections.abc import Generator, Iterator, Sequence
@@ -28,11 +27,6 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
     from survdb.analyses.sources import Files
-
-# In an extract that has lost its header, the names of the columns are the first person's record. This finds a list of
-# names of which one starts like a number or a date.
-_NUMERIC_NAMES = re.compile(r"(Choose from:|the columns are)(?: [^\n]*,)? ['\"]?-?\d[^\n]*")
-_NAMES_WITHHELD = r"\1 (not listed, since they may be a record; check that the input has its header)."
 
 
 def build_versions(tasks: Sequence[Task]) -> Generator[tuple[Task, Version, Totals], None, None]:
@@ -161,5 +155,5 @@ def _refusals(action: str, table: JobTable) -> Iterator[None]:
         yield
     except SurvdbError as error:
         start = f"Cannot {action} {table.name}, so nothing was published."
-        cause, summary = _NUMERIC_NAMES.sub(_NAMES_WITHHELD, str(error)), error.summary or "The run's log says why."
-        raise SurvdbError(f"{start} {cause}", summary=f"{start} {summary}") from None
+        summary = error.summary or "The run's log says why."
+        raise SurvdbError(f"{start} {error}", summary=f"{start} {summary}") from None

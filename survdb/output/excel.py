@@ -1,11 +1,11 @@
 """A table as a workbook: one sheet of typed cells, and one that says how they were made."""
 
+import contextlib
 import datetime
 import decimal
 import functools
 import math
 import re
-import tempfile
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ import xlsxwriter
 from xlsxwriter.exceptions import FileCreateError
 
 from survdb.common.metadata import TableMetadata
+from survdb.database.scratch import ScratchFolder
 from survdb.errors import SurvdbError
 from survdb.output import Explanation
 from survdb.output.text import decimals_for
@@ -42,8 +43,8 @@ def write_workbook(table: pa.Table, metadata: TableMetadata, explanation: Explan
             f"The table has {len(table):,} rows and {table.num_columns:,} columns, and an Excel sheet holds "
             f"{_MOST_ROWS:,} and {_MOST_COLUMNS:,}. {_INSTEAD}"
         )
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
-        settings = {"constant_memory": True, "tmpdir": scratch, "remove_timezone": True}
+    with contextlib.closing(ScratchFolder()) as scratch:
+        settings = {"constant_memory": True, "tmpdir": scratch.path, "remove_timezone": True}
         try:
             with xlsxwriter.Workbook(path, settings) as book:
                 styles = functools.cache(lambda **properties: book.add_format(properties))

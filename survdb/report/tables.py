@@ -11,7 +11,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from survdb.analyses.explaining import meaning
+from survdb.analyses.explaining import column_heading, meaning
 from survdb.common.levels import are_bands, sorted_levels
 from survdb.common.metadata import TableMetadata
 from survdb.output.files import write_csv
@@ -21,20 +21,6 @@ from survdb.tables.totals import TOTAL
 HIDDEN = "×"
 
 _FLAGS = ("is_total", "suppressed", "unreliable")
-_SYMBOLS = ("mx", "ax", "qx", "lx", "dx", "ex", "z", "df")
-_WORDS = {
-    "person_years": "Person-years",
-    "person_years_lived": "Years lived",
-    "std_rate": "Standardised rate",
-    "smr": "SMR",
-    "apc": "Annual change (%)",
-    "se": "SE",
-    "cumhaz": "Cumulative hazard",
-    "p_value": "P",
-    "homogeneity_p_value": "P, homogeneity",
-    "chi_square": "Chi-square",
-    "followup": "Follow-up",
-}
 _LONGEST_UNWRAPPED = 24
 _LARGEST_PLAIN, _LARGEST_PACKED = 500_000, 8_000_000
 # Where a cell may start: a spreadsheet that expects semicolons or tabs splits a label at them.
@@ -84,7 +70,7 @@ def shown_table(table: pa.Table, metadata: TableMetadata, most_rows: int) -> Sho
         if name in flags or (stem in limited and ending == "upper"):
             continue
         cells, texts = values[name], readable[name].texts
-        heading, explained = _heading(readable[name].heading), meaning(name, metadata)
+        heading, explained = column_heading(readable[name].heading), meaning(name, metadata)
         style = "number" if readable[name].numeric else "label"
         if name in metadata.key_columns:
             heading, explained = name if name in metadata.strata else heading, None
@@ -107,13 +93,6 @@ def shown_table(table: pa.Table, metadata: TableMetadata, most_rows: int) -> Sho
     marks = [f"{HIDDEN} Suppressed, to protect small counts."] * any(suppressed)
     marks += ["† Too few events to be relied on."] * any(unreliable)
     return ShownTable(columns, totals, len(table), marks)
-
-
-def _heading(name: str) -> str:
-    stem, _, side = name.rpartition("_")
-    if side in ("before", "after"):
-        return f"{_heading(stem)} {side}"
-    return name if name in _SYMBOLS else _WORDS.get(name, name.replace("_", " ").capitalize())
 
 
 def _bands(lowers: Sequence[Any], uppers: Sequence[Any]) -> list[Any]:
