@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Self, Unpack
 from survdb.analyses.sources import Records
 from survdb.common.atomic import PathLike
 from survdb.common.names import Names, Pairs, find_columns
+from survdb.common.python_wording import public
 from survdb.engine.bands import BandSpecs
 from survdb.engine.linked.definitions import Length, Sections
 from survdb.engine.linked.opening import linked_study, with_study_file
@@ -39,6 +40,7 @@ _STOP, _REFUSE = _Usual("stop"), _Usual("refuse")
 class Cohort(Estimates):
     """People followed over time: one row for each spell, from an entry to an exit. Each method reads them afresh."""
 
+    @public
     def __init__(
         self,
         source: Any,
@@ -280,6 +282,7 @@ class Cohort(Estimates):
         """
         return self._run("prevalence", locals())
 
+    @public
     def split(
         self,
         output: PathLike | None,
@@ -305,12 +308,14 @@ class Cohort(Estimates):
         kept = study.columns if keep is None else find_columns(keep, study.columns, "--keep")
         return announced(Result(*split(study, scales, output, keep=kept, closed=closed, year=year)))
 
+    @public
     def check(self) -> "CheckReport":
         """How each column was read, the impossible rows, and what is possible but doubtful. Bad rows do not stop it."""
         from survdb.analyses.check.findings import check
 
         return check(self._study)
 
+    @public
     def plot(
         self,
         ax: "Axes | None" = None,

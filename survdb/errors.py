@@ -14,6 +14,8 @@ class SurvdbError(ValueError):
     def __init__(self, *message: object, summary: str | None = None) -> None:
         super().__init__(*message)
         self.summary = summary
+        # As the command line words it. The text of an error that reaches a Python program names arguments instead.
+        self.message = str(self)
 
 
 class SurvdbWarning(UserWarning):

@@ -7,6 +7,7 @@ from survdb.analyses.registry import analysis_named
 from survdb.analyses.sources import Source
 from survdb.common.metadata import Table
 from survdb.common.names import Names, Pairs
+from survdb.common.python_wording import public
 from survdb.engine.person_time.breaks import BreaksSpec
 from survdb.engine.person_time.scales import ScaleSpecs
 from survdb.result import Result, announced
@@ -27,6 +28,7 @@ class Estimates:
 
     _source: Source
 
+    @public
     def _table_of(self, name: str, values: Mapping[str, Any]) -> Table:
         analysis = analysis_named(name)
         return analysis.run(self._source, analysis.options(**arguments(values)))

@@ -13,6 +13,7 @@ from survdb.analyses.sources import Files
 from survdb.common.atomic import PathLike
 from survdb.common.names import Names, Pairs
 from survdb.common.options import Given
+from survdb.common.python_wording import public
 from survdb.engine.opening import InputOptions, open_source
 from survdb.engine.person_time.breaks import BreaksSpec
 from survdb.errors import SurvdbError
@@ -24,6 +25,7 @@ from survdb.tables.row_source import open_row_source
 class LifeTableCounts:
     """Rows that each give a band's number at risk at its start, its events and its losses."""
 
+    @public
     def __init__(
         self,
         source: Any,
@@ -54,6 +56,7 @@ class LifeTableCounts:
         """
         self._counts = NumbersAtRisk(**arguments(locals(), without=("options",)), **options)
 
+    @public
     def lifetable(
         self,
         *,
@@ -81,6 +84,7 @@ class LifeTableCounts:
 class DeathRates:
     """Death rates by age without the counts behind them, such as the Human Mortality Database's Mx files."""
 
+    @public
     def __init__(
         self,
         source: Any,
@@ -111,6 +115,7 @@ class DeathRates:
         rows = open_row_source(source, define, where, on_invalid, rejects, options)
         self._source = RatesAlone(rows, rate, rate_per, {"age": age_column, "period": period_column})
 
+    @public
     def _run(self, name: str, values: Mapping[str, Any]) -> Result:
         analysis = analysis_named(name)
         return announced(Result(*analysis.run(self._source, analysis.options(**arguments(values)))))
@@ -170,6 +175,7 @@ class DeathRates:
 class Intervals:
     """People with the times of their tests, or counts of test results after intervals of known width."""
 
+    @public
     def __init__(
         self,
         source: Any,
@@ -208,6 +214,7 @@ class Intervals:
         """
         self._intervals = CensoredIntervals(**arguments(locals(), without=("options",)), **options)
 
+    @public
     def fit(
         self,
         formula: str | None = None,
@@ -235,6 +242,7 @@ class Intervals:
 class TimeSeries(Estimates):
     """A figure for each period that has no person-time beside it: ready rates for `trend`, or deaths for `excess`."""
 
+    @public
     def __init__(
         self,
         source: Any,

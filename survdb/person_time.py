@@ -6,6 +6,7 @@ from survdb.analyses.sources import MadeTable
 from survdb.common.atomic import PathLike
 from survdb.common.metadata import Table, TableMetadata
 from survdb.common.names import Names, Pairs
+from survdb.common.python_wording import public
 from survdb.engine.bands import BandSpecs
 from survdb.engine.opening import InputOptions, open_source
 from survdb.engine.person_time.breaks import BreaksSpec
@@ -24,6 +25,7 @@ class PersonTime(Result, Estimates):
         super().__init__(table, metadata)
         self._source = MadeTable(Table(table, metadata))
 
+    @public
     def collapse(
         self,
         *,
@@ -50,6 +52,7 @@ class PersonTime(Result, Estimates):
         return announced(PersonTime(*collapse(parts(self), **cells)), known=self.warnings)
 
 
+@public
 def read_counts(
     source: Any,
     *,

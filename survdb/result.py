@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NoReturn, TypeVar, overload
 from survdb.common.atomic import PathLike
 from survdb.common.metadata import Accounting, Table, TableMetadata
 from survdb.common.names import find_column
+from survdb.common.python_wording import in_python_words, public
 from survdb.errors import SurvdbError, SurvdbWarning, listing, printable, warning
 
 if TYPE_CHECKING:
@@ -39,7 +40,7 @@ class Result:
     @property
     def warnings(self) -> tuple[str, ...]:
         """Why the result may be wrong. A clean, ordinary run has none."""
-        return self._metadata.warnings
+        return tuple(map(in_python_words, self._metadata.warnings))
 
     @property
     def accounting(self) -> Accounting | None:
@@ -60,6 +61,7 @@ class Result:
 
         return polars.DataFrame(self._table)
 
+    @public
     def write(self, path: PathLike) -> None:
         """Save the table. The file is written whole or left untouched.
 
@@ -71,6 +73,7 @@ class Result:
 
         write_table(self._table, self._metadata, path, lambda: explain(parts(self)))
 
+    @public
     def plot(self, ax: "Axes | None" = None, *, kind: str | None = None) -> Any:
         """Draw the result, and return the matplotlib axes.
 
@@ -86,6 +89,7 @@ class Result:
         paint(parts(self), canvas, kind)
         return canvas.drawn
 
+    @public
     def suppress(self, below: int) -> "Result":
         """Hide small counts of events, and whatever would give them back. Do this last.
 
@@ -96,6 +100,7 @@ class Result:
 
         return _Suppressed(*suppress(parts(self), below), type(self))
 
+    @public
     def flag_unreliable(self, below: int) -> "Result":
         """Add the column `unreliable`.
 
@@ -149,7 +154,7 @@ class Result:
         return f"{table}<p><small>{'<br>'.join(map(escape, self._remarks()))}</small></p>{''.join(alerts)}"
 
     def _remarks(self) -> list[str]:
-        return [*(self.accounting.lines() if self.accounting else []), *self.notes]
+        return [*(self.accounting.lines() if self.accounting else []), *map(in_python_words, self.notes)]
 
 
 class _Suppressed(Result):

@@ -7,10 +7,12 @@ import typer
 from survdb.analyses.input_options import RECORD_INPUT, input_options
 from survdb.cli.declare import add_command
 from survdb.common.options import Given, Option
+from survdb.errors import SurvdbError
 
 _OWN = (
     Option("json", "", "Print the report as JSON.", bool),
     Option("output", "FILE", "Write the report to .json or .txt."),
+    Option("strict", "", "After the report, fail if it has a warning or an impossible row.", bool),
     Option("quiet", "", "Show no progress.", bool),
 )
 
@@ -46,3 +48,6 @@ def _check(inputs: Sequence[str], given: Given) -> None:
         report.write(output)
     else:
         print(report.to_json() if given.get("json") else report)
+    found = report.to_dict()
+    if given.get("strict") and (found["warnings"] or found.get("impossible")):
+        raise SurvdbError("--strict allows no warnings and no impossible rows. The report lists them.")

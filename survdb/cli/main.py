@@ -83,7 +83,7 @@ def main() -> None:
             # survdb expands globs by its own rules, which pass over folders such as _temporary.
             app(prog_name="survdb", windows_expand_args=False)
     except SurvdbError as error:
-        print_error(str(error))
+        print_error(error.message)
         sys.exit(2)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

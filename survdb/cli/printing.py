@@ -81,7 +81,7 @@ def print_remarks(result: "Result", given: Given) -> None:
         accounting = result.accounting.lines() if result.accounting else []
         for line in _brief(accounting, result.notes) if is_brief else [*accounting, *result.notes]:
             say(line, _FAINT)
-    for text in result.warnings:
+    for text in _warnings(result):
         print_warning(text)
 
 
@@ -94,8 +94,15 @@ def _brief(accounting: list[str], notes: tuple[str, ...]) -> list[str]:
     return lines
 
 
-def refuse_warnings(warnings: tuple[str, ...], given: Given) -> None:
-    if given.get("strict") and warnings:
+def _warnings(result: "Result") -> tuple[str, ...]:
+    """As the command line words them."""
+    from survdb.result import parts
+
+    return parts(result).metadata.warnings
+
+
+def refuse_warnings(result: "Result", given: Given) -> None:
+    if given.get("strict") and (warnings := _warnings(result)):
         raise SurvdbError("\n".join(["--strict allows no warnings, so nothing was written.", *map(warning, warnings)]))
 
 

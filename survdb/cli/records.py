@@ -66,7 +66,7 @@ def _split(inputs: Sequence[str], given: Given) -> None:
     check_target(output, tuple(ROW_FORMATS))
     with replacing(output) as draft:
         totals = cohort.split(draft, **given.among(_BANDS, [_KEEP]))
-        refuse_warnings(totals.warnings, given)
+        refuse_warnings(totals, given)
     print_remarks(totals, given)
 
 

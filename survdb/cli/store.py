@@ -115,7 +115,7 @@ def _run(job: str, given: Given) -> None:
         run_job(job, log=show, **given.among(_RUN))
     except SurvdbError as error:
         status, code = {GateError: ("stopped", 3), StoreBusyError: ("busy", 4)}.get(type(error), ("failed", 2))
-        last("error", str(error), status=status, exit_status=code)
+        last("error", error.message, status=status, exit_status=code)
         raise typer.Exit(code) from None
 
 

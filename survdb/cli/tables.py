@@ -49,7 +49,7 @@ def _run(analysis: Analysis[Any], inputs: Sequence[str], given: Given) -> None:
     check_plot(analysis, inputs, given)
     table = run_command(analysis, inputs, given)
     result = Result(*table)
-    refuse_warnings(result.warnings, given)
+    refuse_warnings(result, given)
     chosen = chosen_columns(result, given)
     if plot:
         from survdb.output.plots import save_figure

@@ -119,7 +119,8 @@ def _width(columns: Sequence[Column]) -> int:
 
 def _shortened(keys: list[Column], room: int) -> list[Column]:
     """Long labels lose their middle until the keys fit, but never so that two of them read alike."""
-    keys, shortest = list(keys), set()
+    keys = list(keys)
+    shortest: set[int] = set()
     while _width(keys) > room and len(shortest) < len(keys):
         at = max((k for k in range(len(keys)) if k not in shortest), key=lambda k: keys[k].width)
         shortest.add(at)

@@ -2,13 +2,14 @@
 
 import copy
 import json
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from survdb.common.atomic import PathLike, check_target, replacing
 from survdb.common.metadata import people_lines, record_line
 from survdb.engine.row_validator import Check, Failure
-from survdb.errors import counted, listing
+from survdb.errors import WARNING_PREFIX, counted, is_warning, listing, printable, warning
 
 REPORT_FORMATS = (".json", ".txt")
 
@@ -17,7 +18,9 @@ class CheckReport:
     """What `Cohort.check` found. Print it, or read it with `to_dict`."""
 
     def __init__(self, found: Mapping[str, Any]) -> None:
-        self._found = dict(found)
+        warnings = [note.removeprefix(WARNING_PREFIX) for note in found["notes"] if is_warning(note)]
+        notes = [note for note in found["notes"] if not is_warning(note)]
+        self._found = {**found, "notes": notes, "warnings": warnings}
 
     def to_dict(self) -> dict[str, Any]:
         return copy.deepcopy(self._found)
@@ -32,8 +35,7 @@ class CheckReport:
             draft.write_text(text + "\n", encoding="utf-8")
 
     def __repr__(self) -> str:
-        # A label must not break a line or steer the terminal.
-        return "\n".join("".join(c if c.isprintable() else " " for c in line) for line in self._lines())
+        return "\n".join(map(printable, self._lines()))
 
     def _lines(self) -> Iterator[str]:
         found = self._found
@@ -66,7 +68,9 @@ class CheckReport:
         if found.get("flow"):
             yield from _section("People", people_lines(found["flow"]))
         if found["notes"]:
-            yield from _section("Notes", found["notes"])
+            yield from _section("Notes", [line for note in found["notes"] for line in note.split("\n  ")])
+        for text in found["warnings"]:
+            yield from ["", *re.split("\n(?=  )", warning(text))]
 
 
 def _section(title: str, lines: Sequence[str]) -> list[str]:

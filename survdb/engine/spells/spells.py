@@ -104,7 +104,7 @@ def raw_spells(
         **({"id": quote(study.id)} if study.id else {}),
     }
     parts = carried | _parts(study, clock, types, cause)
-    if study.event_date in rows.partial_dates:
+    if study.event_date and study.event_date in rows.partial_dates:
         earliest = parts["event_date"] if study.event_date in study.define else rows.partial_dates[study.event_date]
         parts |= partial_event_parts(parts["event_date"], earliest, parts["given_exit"])
     parts |= {f"unreadable_{k}": f"({sql})" for k, sql in enumerate(rows.faults.values(), 1)}
