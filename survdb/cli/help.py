@@ -5,7 +5,7 @@ from typing import Any
 
 from typer.core import TyperCommand, TyperOption
 
-from survdb.analyses.input_options import COUNTS, HISTORY, LINKED, READING, RESOURCES, SELECTION, SPELLS
+from survdb.analyses.input_options import BANDS, COUNTS, HISTORY, LINKED, READING, RESOURCES, SELECTION, SPELLS
 from survdb.analyses.options import Cells, ReferenceOptions
 from survdb.common.options import Option, declared
 
@@ -18,7 +18,7 @@ def _names(options: Iterable[Option]) -> tuple[str, ...]:
 
 # The options that many commands have. Whatever is in none of these is a command's own, and comes first.
 GROUPS = {
-    "Strata and bands": _names(declared(Cells)),
+    "Strata and bands": _names((*declared(Cells), *BANDS)),
     "Reference rates": _names(declared(ReferenceOptions)),
     "Individual records": _names((*SPELLS, *HISTORY)),
     "Linked registers": _names(LINKED),

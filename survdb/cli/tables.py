@@ -12,6 +12,7 @@ from survdb.analyses.registry import COMMANDS, analysis_named
 from survdb.analyses.running import run_command
 from survdb.cli.declare import REMARKS, add_command
 from survdb.cli.printing import chosen_columns, print_remarks, print_table, refuse_warnings, with_columns
+from survdb.common.names import as_list
 from survdb.common.options import Given, Option
 
 OUTPUT = (
@@ -42,8 +43,9 @@ def _run(analysis: Analysis[Any], inputs: Sequence[str], given: Given) -> None:
     from survdb.result import Result
 
     output, plot = given.get("output"), given.get("plot")
-    side_files = given.among(option for option in analysis.flags if option.is_path and option.name != "rejects")
-    refuse_overwriting(files_among([*with_study_inputs(inputs), *side_files.values()]), output, given.get("rejects"))
+    named = given.among(option for option in analysis.flags if option.is_path and option.name != "rejects")
+    side_files = [path for paths in named.values() for path in as_list(paths)]
+    refuse_overwriting(files_among([*with_study_inputs(inputs), *side_files]), output, given.get("rejects"))
     if output:
         check_target(output, TABLE_FORMATS)
     check_plot(analysis, inputs, given)

@@ -30,7 +30,7 @@ def as_text(
     table: pa.Table, metadata: TableMetadata, screen: Screen, *, width: int, most_rows: int
 ) -> tuple[str, list[str]]:
     """The text, and the names of the columns that it has no room for. Long tables show their two ends."""
-    shown, half = _ends(table, most_rows)
+    shown, half = _ends(_without_blank_text(table, screen), most_rows)
     keys, measures = _arranged(shown, metadata, screen)
     keys = _shortened(keys, width - _width(measures[:1]) - len(_GAP))
     blocks = _in_blocks(keys, measures, width)
@@ -48,7 +48,7 @@ def as_text(
 
 
 def as_html(table: pa.Table, metadata: TableMetadata, screen: Screen, *, most_rows: int) -> str:
-    shown, half = _ends(table, most_rows)
+    shown, half = _ends(_without_blank_text(table, screen), most_rows)
     columns = [column for part in _arranged(shown, metadata, screen) for column in part]
 
     def cell(tag: str, column: Column, text: str) -> str:
@@ -60,6 +60,14 @@ def as_html(table: pa.Table, metadata: TableMetadata, screen: Screen, *, most_ro
     if half:
         rows.insert(half, f'<td colspan="{len(columns)}">… {len(table) - len(shown):,} more rows …</td>')
     return f"<table><thead><tr>{head}</tr></thead><tbody>{''.join(f'<tr>{row}</tr>' for row in rows)}</tbody></table>"
+
+
+def _without_blank_text(table: pa.Table, screen: Screen) -> pa.Table:
+    """A column of remarks, such as why a stratum has no estimate, takes no room when there are none."""
+    if not screen.main or screen.chosen is not None:
+        return table
+    texts = [field.name for field in table.schema if pa.types.is_string(field.type) and field.name not in screen.keys]
+    return table.drop_columns([name for name in texts if table[name].null_count == len(table)])
 
 
 def _arranged(table: pa.Table, metadata: TableMetadata, screen: Screen) -> tuple[list[Column], list[Column]]:

@@ -91,3 +91,13 @@ def test_a_cohort_opens_before_the_numerical_libraries_load(simulated):
     done = subprocess.run([sys.executable, "-c", program, simulated / "people.parquet"], capture_output=True, text=True)
     assert "duckdb" in done.stdout.split()
     assert not {"numpy", "pyarrow", "scipy"} & set(done.stdout.split())
+
+
+def test_reference_rates_go_with_an_output_but_are_never_replaced_by_it(cli, text_file, tmp_path):
+    cells = text_file("age_from,age_to,events,person_years", "0,50,6,100")
+    rates = text_file("age_from,age_to,events,person_years", "0,50,30,1000", name="rates.csv")
+    smr, before = ("smr", cells, "--reference-rates", rates, "-o"), rates.read_text()
+    assert cli(*smr, tmp_path / "smr.csv").status == 0
+    assert cli("sql", f"FROM '{tmp_path / 'smr.csv'}'").numbers("smr") == pytest.approx([2])
+    assert cli(*smr, rates).refusal
+    assert rates.read_text() == before

@@ -122,3 +122,11 @@ def test_a_shell_completes_options(cli, monkeypatch):
     }.items():
         monkeypatch.setenv(name, value)
     assert set(cli().out.split()) == {"--per", "--period", "--period-column", "--person-years"}
+
+
+def test_an_empty_column_of_remarks_is_shown_only_when_asked_for(cli, text_file):
+    trend = ("trend", text_file("period,events,person_years", "2001,9,100", "2002,12,100", "2003,14,100"))
+    run = cli(*trend, width=80)
+    assert "apc" in run.out
+    assert "reason" not in run.out + run.err
+    assert "reason" in cli(*trend, "--columns", "all", width=80).out
