@@ -5,7 +5,7 @@ import sys
 import typer
 
 from survdb.cli.declare import add_command
-from survdb.cli.printing import print_warning
+from survdb.cli.printing import print_warning, say
 from survdb.common.options import Given, Option
 
 _PAGE = "report.html"
@@ -31,10 +31,10 @@ def add_report_commands(app: typer.Typer) -> None:
 
 
 def _report(source: str, given: Given) -> None:
-    from survdb.report.write import write_report
+    from survdb.report.write import FIRST_RUN_NOTE, write_report
 
     output = given.get("output", _PAGE)
     for warning in write_report(source, output, title=given.get("title"), tables=given.get("table")):
-        print_warning(warning)
+        (say if warning.startswith(FIRST_RUN_NOTE) else print_warning)(warning)
     if not given.get("quiet"):
         print(f"Wrote {output}.", file=sys.stderr)

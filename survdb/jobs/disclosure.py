@@ -77,16 +77,16 @@ def disclosure_warnings(
             if session and row["job"] == job.name and name not in {*built, *removed} and contents.is_whole(name):
                 files = session.select(FILES, "path", table_name=name, run_id=row["run_id"], role="input")
                 tables[name] = PublicTable(name, *parts(load_version(session, row)), [file["path"] for file in files])
-    return {name: disclosure_warning(tables[name], [tables[each] for each in sorted(tables)]) for name in suppressed}
+    return {name: disclosure_warning(tables[name], list(tables.values())) for name in suppressed}
 
 
 def disclosure_warning(hiding: PublicTable, tables: Sequence[PublicTable]) -> str | None:
     if not (others := [other.name for other in tables if other is not hiding and _gives_back(other, hiding)]):
         return None
     return (
-        f"{hiding.name} hides counts, and shares its input with {listing(others)}, whose figures include the hidden "
-        "events. By subtraction, or by trying whole numbers, a reader may get those counts back, even from rounded "
-        f"figures. Use wider cells in {hiding.name}, or publish it alone, with totals = true for its margins."
+        f"{hiding.name} hides counts, and shares its input with {listing(sorted(others))}, whose figures include the "
+        "hidden events. By subtraction, or by trying whole numbers, a reader may get those counts back, even from "
+        f"rounded figures. Use wider cells in {hiding.name}, or publish it alone, with totals = true for its margins."
     )
 
 

@@ -6,10 +6,11 @@ import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
+from warnings import warn
 
 from survdb.common.atomic import PathLike
 from survdb.database.scratch import remove_abandoned_folders
-from survdb.errors import SurvdbError, counted, warning
+from survdb.errors import SurvdbError, SurvdbWarning, counted, warning
 from survdb.jobs.building import build_versions, draft_files
 from survdb.jobs.disclosure import disclosure_warnings
 from survdb.jobs.fingerprints import Fingerprints
@@ -78,7 +79,8 @@ def run_job(
         prune: Remove the tables that are no longer in the job, with all their versions.
         dry_run: Check the job and log what would be built, but change nothing.
         strict: Publish nothing if a table has a warning.
-        log: A function that is called with each event of the run, as a mapping.
+        log: A function that is called with each event of the run, as a mapping. Without one, the run's warnings
+            are raised as SurvdbWarning.
 
     Raises:
         GateError: A table failed a gate.
@@ -108,6 +110,9 @@ def run_job(
                 runner.preview(tasks, removed)
             else:
                 runner.carry_out(tasks, removed, contents, fingerprints, ignore_gates)
+    if log is None:
+        for text in runner.warnings:
+            warn(text, SurvdbWarning, stacklevel=2)
     built = tuple(task.table.name for task in tasks if task.reason)
     unchanged = tuple(task.table.name for task in tasks if not task.reason)
     return Run(runner.run_id, built, unchanged, tuple(removed), tuple(runner.warnings))

@@ -21,6 +21,7 @@ from survdb.store.location import file_of
 from survdb.store.opening import open_backend
 from survdb.store.reader import Store
 
+FIRST_RUN_NOTE = "The job had not published yet, so it was run, and built"
 _TITLE = "Registry report"
 # A run would build a table for these reasons too, but they are no sign that its figures are old.
 _HARMLESS_REASONS = (VOLATILE, OUTPUT_LOST)
@@ -127,9 +128,9 @@ def run_if_new(job: Job) -> list[str]:
         current = contents_of(session, job.name).current
     if any(table.name in current for table in job.tables) or any(row["job"] == job.name for row in current.values()):
         return []
-    run = run_job(job.file)
+    run = run_job(job.file, log=lambda _: None)
     return [
-        f"The job had not published yet, so it was run, and built {counted(len(run.built), 'table')}.",
+        f"{FIRST_RUN_NOTE} {counted(len(run.built), 'table')}.",
         *run.warnings,
     ]
 

@@ -2,6 +2,7 @@ import json
 
 import pytest
 
+from survdb import SurvdbWarning, run_job
 from survdb.jobs.gates import GateError, check_gates, read_gates
 from tests.store.registry import TABLES
 
@@ -99,8 +100,10 @@ def test_a_warning_reaches_the_log_and_the_runs_record(registry, cli):
     registry.define(DOUBTFUL)
     for _ in ("built", "unchanged"):
         assert cli("run", registry.job, "--quiet").err.startswith("Warning: t: No row has '7' in 'event'")
+    with pytest.warns(SurvdbWarning, match="t: No row has '7'"):
+        run_job(registry.job)
     runs = registry.store.runs()
-    assert runs["message"] == ["Warning: t has 1 warning."] * 2
+    assert runs["message"] == ["Warning: t has 1 warning."] * 3
     assert runs["warnings"][0].startswith("t: No row has '7' in 'event'")
 
 

@@ -55,6 +55,7 @@ def expectations(people, women):
         "SELECT min(rate) FROM survdb_rates('by_sex', per := 240)": [women],
         "SELECT ratio FROM survdb_compare('by_sex', 'sex') WHERE sex = 'M'": [20 / 160 / (women / 240)],
         "SELECT std_rate FROM survdb_standardize('by_age', 'segi', per := 1)": [0.93 * women / 240 + 0.07 * 20 / 160],
+        "SELECT smr FROM survdb_smr('by_age', 'by_age')": [1],
         "SELECT ex FROM survdb_expectancy('by_age') WHERE age_from = 65": [160 / 20],
         "SELECT count(*) FROM survdb_standards() WHERE standard = 'esp2013' AND age_from < 10": [2],
     }
