@@ -40,5 +40,6 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_readme_lists_every_page():
-    readme = (ROOT / "README.md").read_text("utf-8")
+    """The site takes its contents from this table."""
+    readme = (ROOT / "README.md").read_text("utf-8").partition("\n## Manual\n")[2]
     assert [page.name for page in PAGES[1:] if f"{page.name})" not in readme] == []
