@@ -143,6 +143,7 @@ def refused(cli, spark):
         "rates people --age 0,28d,1,5:85:5+ --period 1995:2020:5 --closed right --start 1998-03-01 --end 2015-06-30",
         "rates cancer --by sex --age 0:85:5+ --period 1990:2025:5 --followup 0,30d,6m,1:5:1,10+ --cause cause",
         "rates cancer --age 0:85:5+ --period 1990:2025:5 --followup 0:5:1+ --closed right --year 365.25",
+        "rates people --cohort 1920:1960:10 --define came=nullif(entry,birth) --scale since=came:-2,0,5+",
         "rates years --by stage --age 0:85:5+ --period 1990:2025:5 --followup 0,0.5,1,5+ --event cause=cancer,other",
         "rates years --age 40:90:10 --year 365.25 --closed right --start 1995.5 --end 2010.25 --event stage=3,4",
         "rates people --entry 2001-03-01 --end 2015-06-30 --band region=3,10+ --by region --age 0,1,50+",
