@@ -6,6 +6,7 @@ import typer
 
 from survdb.analyses.input_options import RECORD_INPUT, input_options
 from survdb.cli.declare import add_command
+from survdb.cli.printing import print_text
 from survdb.common.options import Given, Option
 from survdb.errors import SurvdbError
 
@@ -46,8 +47,10 @@ def _check(inputs: Sequence[str], given: Given) -> None:
     report = check_files(Files(inputs, given))
     if output:
         report.write(output)
+    elif given.get("json"):
+        print(report.to_json())
     else:
-        print(report.to_json() if given.get("json") else report)
+        print_text(str(report))
     found = report.to_dict()
     if given.get("strict") and (found["warnings"] or found.get("impossible")):
         raise SurvdbError("--strict allows no warnings and no impossible rows. The report lists them.")

@@ -48,6 +48,10 @@ def print_table(result: "Result", chosen: list[str] | None = None) -> None:
         say("All rows go to a pipe, or to a file with -o.", _FAINT)
 
 
+def print_text(text: str) -> None:
+    print("\n".join(map(_wrapped, text.split("\n"))) if sys.stdout.isatty() else text)
+
+
 def chosen_columns(result: "Result", given: Given) -> list[str] | None:
     from survdb.common.names import find_columns
 

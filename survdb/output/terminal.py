@@ -91,7 +91,9 @@ def _arranged(table: pa.Table, metadata: TableMetadata, screen: Screen) -> tuple
     main = [name for name in screen.main if name in columns]
     # A row that is suppressed or unreliable must say so, however narrow the screen.
     raised = [name for name in flags if any(columns[name].texts)]
-    return keys, [columns[name] for name in dict.fromkeys([*main[:1], *raised, *main, *columns])]
+    # A column that is empty throughout must not take the room of one that says something.
+    others = sorted([*main, *columns], key=lambda name: not any(columns[name].texts))
+    return keys, [columns[name] for name in dict.fromkeys([*main[:1], *raised, *others])]
 
 
 def _with_limits(table: pa.Table, name: str, level: float | None) -> Column:

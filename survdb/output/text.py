@@ -49,7 +49,11 @@ def readable_columns(table: pa.Table, metadata: TableMetadata) -> list[Column]:
         elif name.endswith("_to") and name.removesuffix("_to") in bands.values():
             continue
         elif name in metadata.strata:
-            columns.append(Column(name, name, ["(missing)" if cell is None else str(cell) for cell in cells], False))
+            texts = ["(missing)" if cell is None else str(cell) for cell in cells]
+            if name == metadata.options.get("exposure") and "test" in values and "test" not in metadata.strata:
+                # A test of trend belongs to no one level, which is not the same as a missing level.
+                texts = ["all" if test == "trend" else text for text, test in zip(texts, values["test"], strict=True)]
+            columns.append(Column(name, name, texts, numeric=False))
         elif name in _YEARS and pa.types.is_floating(kind):
             columns.append(Column(name, name, ["" if cell is None else f"{cell:.6g}" for cell in cells], numeric=True))
         elif name.endswith("p_value") and pa.types.is_floating(kind):

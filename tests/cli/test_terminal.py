@@ -39,6 +39,23 @@ def test_chosen_columns_come_in_blocks_that_fit(cli, text_file):
     assert "Did you mean 'ratio'" in cli(*compare, "ration").refusal
 
 
+def test_empty_columns_come_last(cli, text_file):
+    run = cli("expectancy", text_file("age,mx", "60,0.012", "70,0.03", "80,0.12"), width=50)
+    assert run.out.split()[:5] == ["age", "ex", "mx", "qx", "lx"]
+
+
+def test_a_trend_is_over_all_levels_and_not_a_missing_one(cli, text_file):
+    doses = text_file("dose,events,person_years", "1,10,100", "2,20,100", "3,30,100", ",15,100")
+    lines = cli("compare", doses, "--exposure", "dose", "--show", "tests", width=80).out.splitlines()
+    assert [line.split()[:2] for line in lines[-2:]] == [["(missing)", "association"], ["all", "trend"]]
+
+
+def test_the_report_of_check_breaks_between_words(cli, text_file):
+    too_old = text_file("birth,entry,exit,event", "1890-06-30,2000-01-01,2004-09-12,1")
+    assert max(map(len, cli("check", too_old).out.splitlines())) > 80
+    assert max(map(len, cli("check", too_old, width=80).out.splitlines())) <= 80
+
+
 def test_long_labels_are_cut_but_never_to_read_alike(cli, text_file):
     def labels(*names):
         path = text_file("place,events,person_years", *(f"{name},1,10" for name in names))

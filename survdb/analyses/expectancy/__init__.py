@@ -43,7 +43,7 @@ _YEARS_LOST = Columns(
         "years_lost_per_death": "Mean years of life lost by each of them",
         "years_lost_rate": "Years of life lost per {per} person-years, not standardised",
     },
-    main=("years_lost", "events", "years_lost_per_death", "years_lost_rate"),
+    main=("years_lost", "years_lost_rate", "events", "years_lost_per_death"),
 )
 _MULTISTATE = Columns(
     {

@@ -106,7 +106,7 @@ ANALYSIS: Analysis[LifetableOptions] = Analysis(
             "conditional_survival": "Probability of getting through the band, for those who reach it",
             "unconditional_risk": "Probability, as seen from the start, of the event in this band",
         },
-        main=("survival", "at_risk", "events", "lost", "rate"),
+        main=("survival", "at_risk", "events", "lost", "rate", "conditional_risk"),
     ),
     methods=_methods,
     pictures=_pictures,
