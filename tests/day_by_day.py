@@ -29,7 +29,7 @@ def moment_of(origin, edge, year):
 
 
 def count(people, scales, *, closed, year, start=None, end=None):
-    """Maps (group, band on each scale) to [events, days]; None collects what is off the table.
+    """Maps (group, band on each scale) to [events, days]; None collects what is outside the bands.
 
     `scales` holds (origin column, edges, whether the last band is open).
     """

@@ -60,10 +60,11 @@ class Accounting:
             lines = lines * (self.flow["people"] != self.rows_read) + people_lines(self.flow)
             lines += [f"Records of {name}: {record_line(each)}" for name, each in self.flow["records"].items()]
         if self.events or self.person_years:
-            lines.append(
-                f"{counted(self.events, 'event')} in {self.person_years:,.2f} person-years; off the table: "
-                f"{counted(self.events_off_table, 'event')}, {_years(self.person_years_off_table)} person-years."
-            )
+            total = f"{counted(self.events, 'event')} in {self.person_years:,.2f} person-years"
+            if self.events_off_table or self.person_years_off_table:
+                outside = f"{counted(self.events_off_table, 'event')}, {_years(self.person_years_off_table)}"
+                total += f"; outside the bands: {outside} person-years"
+            lines.append(f"{total}.")
         return lines
 
 

@@ -4,6 +4,7 @@ import hashlib
 from pathlib import Path
 
 from survdb.common.atomic import PathLike
+from survdb.common.python_wording import public
 from survdb.database.connection import Database
 from survdb.database.templates import shipped, step
 from survdb.errors import SurvdbError, listing, one_of
@@ -17,6 +18,7 @@ _DRAWS = (
 _LINKED_TABLES = ("persons", "deaths", "emigrations", "diagnoses", "prescriptions")
 
 
+@public
 def simulate(
     kind: str,
     output: PathLike | None,

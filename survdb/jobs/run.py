@@ -9,6 +9,7 @@ from typing import Any
 from warnings import warn
 
 from survdb.common.atomic import PathLike
+from survdb.common.python_wording import in_python_words, public
 from survdb.database.scratch import remove_abandoned_folders
 from survdb.errors import SurvdbError, SurvdbWarning, counted, warning
 from survdb.jobs.building import build_versions, draft_files
@@ -58,6 +59,7 @@ class Run:
     warnings: tuple[str, ...] = ()
 
 
+@public
 def run_job(
     path: PathLike = DEFAULT_JOB,
     *,
@@ -112,7 +114,7 @@ def run_job(
                 runner.carry_out(tasks, removed, contents, fingerprints, ignore_gates)
     if log is None:
         for text in runner.warnings:
-            warn(text, SurvdbWarning, stacklevel=2)
+            warn(in_python_words(text), SurvdbWarning, stacklevel=3)
     built = tuple(task.table.name for task in tasks if task.reason)
     unchanged = tuple(task.table.name for task in tasks if not task.reason)
     return Run(runner.run_id, built, unchanged, tuple(removed), tuple(runner.warnings))

@@ -13,6 +13,7 @@ from survdb.analyses.sources import Files
 from survdb.common.atomic import PathLike, check_target, replacing
 from survdb.common.names import find_column, match_column
 from survdb.common.options import Given
+from survdb.common.python_wording import public
 from survdb.common.urls import is_url
 from survdb.engine.linked.study_file import study_file_among
 from survdb.engine.spells.clock import is_date
@@ -60,6 +61,7 @@ per = 100000
 """
 
 
+@public
 def init_job(
     source: PathLike | Sequence[PathLike],
     output: PathLike = DEFAULT_JOB,

@@ -14,6 +14,7 @@ from survdb.analyses.input_options import READING
 from survdb.common.atomic import PathLike
 from survdb.common.names import find_column, match_column
 from survdb.common.options import Given
+from survdb.common.python_wording import public
 from survdb.database.connection import Database
 from survdb.database.templates import quote
 from survdb.engine.opening import open_extract
@@ -100,6 +101,7 @@ class _Table:
         return bool(self.extract.db.value(f"SELECT count({name}) > count(DISTINCT {name}) FROM ({rows})"))
 
 
+@public
 def init_study(
     source: PathLike, output: PathLike = DEFAULT_STUDY, *, schema: str | None = None, **options: Any
 ) -> list[str]:

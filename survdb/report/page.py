@@ -47,7 +47,7 @@ def changes_of(store: Store, published: Published) -> Changes:
     try:
         cells, metadata = parts(store.revisions(published.name))
     except SurvdbError as error:
-        return Changes(runs[-2], str(error))
+        return Changes(runs[-2], error.message)
     counts = {kind: metadata.options[kind] for kind in KINDS}
     old, new = store.provenance(published.name, run=runs[-2]), published.provenance
     remark = "Its definition changed. " * (old["definition"] != new["definition"])

@@ -7,6 +7,7 @@ from typing import Any
 
 from survdb.common.atomic import PathLike, check_target, refuse_overwriting, replacing
 from survdb.common.names import Names, as_list
+from survdb.common.python_wording import public
 from survdb.common.urls import is_url
 from survdb.errors import SurvdbError, counted, listing, suggestion
 from survdb.jobs.disclosure import PublicTable, disclosure_warning, shows_the_same_cells
@@ -27,6 +28,7 @@ _TITLE = "Registry report"
 _HARMLESS_REASONS = (VOLATILE, OUTPUT_LOST)
 
 
+@public
 def write_report(source: PathLike, output: PathLike, *, title: str | None = None, tables: Names = None) -> list[str]:
     """Write the published tables of a store as one self-contained HTML page.
 

@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 
 from survdb.common.atomic import PathLike, check_target, refuse_overwriting, replacing
 from survdb.common.metadata import TableMetadata
+from survdb.common.python_wording import public
 from survdb.database.connection import Database, explained
 from survdb.database.macros import macro_statements
 from survdb.database.templates import literal, quote
@@ -44,6 +45,7 @@ def query(
     threads: int | None = None,
     memory: str | None = None,
 ) -> None: ...
+@public
 def query(
     sql: PathLike,
     output: PathLike | None = None,
@@ -185,7 +187,7 @@ def _check_dates(table: pa.Table) -> None:
 
 
 def _layout(table: pa.Table) -> TableMetadata:
-    """Bands are shown as ranges, as by the other commands, unless some lie off the table."""
+    """Bands are shown as ranges, as by the other commands, unless some lie outside the bands."""
     scales = [
         scale
         for scale in ("age", "period", "followup")

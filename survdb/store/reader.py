@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from survdb.common.atomic import PathLike
 from survdb.common.metadata import TableMetadata
+from survdb.common.python_wording import public
 from survdb.errors import SurvdbError, counted, suggestion
 from survdb.result import Result, parts
 from survdb.store.arrow_tables import ROW_ORDER, in_order
@@ -90,6 +91,7 @@ class Store:
         with self._session() as session:
             return sorted(row["table_name"] for row in session.select(VERSIONS, "run_id", state="current"))
 
+    @public
     def table(self, name: str, *, run: int | None = None) -> Result:
         """A table, with the notes and accounting that it was built with.
 
@@ -100,6 +102,7 @@ class Store:
         with self._session() as session:
             return load_version(session, _version(session, name, run))
 
+    @public
     def provenance(self, name: str, *, run: int | None = None) -> dict[str, Any]:
         """How a table was made: its row of survdb_versions, with the JSON unpacked, and its `files`.
 
@@ -128,6 +131,7 @@ class Store:
         rows = [run | {"warnings": "\n".join(warnings[run["run_id"]]) or None} for run in runs]
         return _listing("runs", rows, _RUN_COLUMNS)
 
+    @public
     def versions(self, name: str | None = None) -> Result:
         """Every version of one table, or of all, oldest first.
 
@@ -138,6 +142,7 @@ class Store:
             rows = session.select(VERSIONS, "run_id, table_name") if name is None else _history(session, name)
         return _listing("versions", rows, _VERSION_COLUMNS)
 
+    @public
     def revisions(self, name: str | None = None, *, before: int | None = None, after: int | None = None) -> Result:
         """The cells of a table that differ between two runs.
 

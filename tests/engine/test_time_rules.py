@@ -84,7 +84,7 @@ def test_time_before_another_clock_starts_is_off_the_table(cli, text_file):
     path = text_file("entry,exit,onset,event", "2000-01-01,2002-01-01,2000-07-01,1")
     run = cli("rates", path, "--scale", "ill=onset:0,1")
     assert run.numbers("person_years") == [365 / 365.25]
-    assert "1 event in 2.00 person-years; off the table: 1 event, 1.00 person-years" in run.err
+    assert "1 event in 2.00 person-years; outside the bands: 1 event, 1.00 person-years" in run.err
 
 
 def test_durations_are_converted_only_when_a_unit_is_given(cli, text_file):

@@ -178,7 +178,8 @@ def _observe(
     off_table = int(people[np.isfinite(positive)].sum() - observed.total)
     notes.append(
         f"{counted(int(people[windowed].sum()), 'event')} between tests and {int(events.sum()):,} at known times, with "
-        f"{time.sum():,.2f} person-years known to be free of the event; off the table: {counted(off_table, 'event')}."
+        f"{time.sum():,.2f} person-years known to be free of the event"
+        f"; outside the bands: {counted(off_table, 'event')}."
     )
     keys = np.repeat(np.arange(len(groups)), bands)
     cells = banded(groups, keys, "followup", np.tile(edges[:-1], len(groups)), np.tile(edges[1:], len(groups)), {})

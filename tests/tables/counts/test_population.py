@@ -51,7 +51,7 @@ def test_events_without_a_population_are_named_even_when_summed_over(rates):
 def test_events_off_the_table_need_no_population(rates):
     run = rates((*DEATHS, "F,2002,50+,16"), "--period", "2000,2002")
     assert counts(run) == [(15, 5810)]
-    assert "off the table: 16 events" in run.err
+    assert "outside the bands: 16 events" in run.err
 
 
 def test_years_that_only_the_population_has_do_not_dilute_the_rate(rates):

@@ -171,7 +171,7 @@ class TestPublishedCounts:
         table = text_file("age,deaths,years", "0-49,1,10", "50+,2,20", "not stated,4,0")
         by_age = cli("rates", table, *DEATHS)
         assert by_age.numbers("events") == [1, 2]
-        assert "off the table: 4 events" in by_age.err
+        assert "outside the bands: 4 events" in by_age.err
         assert cli("rates", table, *DEATHS, "--by", "").numbers("events") == [7]
 
     def test_fractional_events_are_kept(self, cli, text_file):
