@@ -349,7 +349,8 @@ class FollowUp:
     def _follow(self, sql: str, batch: int, batches: Batches) -> str:
         """One batch of people through all the steps."""
         several = self._register.several
-        people = self._people_count if batches.count == 1 else self._count(sql, several=several)[1]
+        must_count = batches.count > 1 and (self._steps or self._is_cut_again)
+        people = self._count(sql, several=several)[1] if must_count else self._people_count
         sql = self._with_own_columns(sql)
         for number, each in enumerate(self._steps):
             sql = self._apply(each, sql, batch, batches)
