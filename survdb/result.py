@@ -133,6 +133,7 @@ class Result:
 
     def __repr__(self) -> str:
         import shutil
+        import textwrap
 
         from survdb.analyses.explaining import screen_for
         from survdb.output.terminal import as_text
@@ -141,7 +142,15 @@ class Result:
         text, left_out = as_text(*table, screen_for(table), width=width, most_rows=_ROWS_SHOWN)
         remarks = [f"Not shown: {listing(left_out, 20)}."] * bool(left_out) + self._remarks()
         remarks += map(warning, self.warnings)
-        return "\n".join([text, *(printable(line) for remark in remarks for line in remark.split("\n"))])
+        lines = [printable(line) for remark in remarks for line in remark.split("\n")]
+        # An indented line is advice, which is there to be pasted.
+        wrapped = (
+            line
+            if line.startswith("  ")
+            else textwrap.fill(line, width, break_long_words=False, break_on_hyphens=False)
+            for line in lines
+        )
+        return "\n".join([text, *wrapped])
 
     def _repr_html_(self) -> str:
         from html import escape

@@ -50,9 +50,7 @@ class Database:
         given = {name: str(value) for name, value in settings.items() if value is not None}
         self.connection = duckdb.connect(config={**OFFLINE, **given})
         self.close = weakref.finalize(self, _dispose, self.connection, folder)
-        self.connection.execute("SET enable_progress_bar = false")
-        # A name in a query must never bind to a Python variable.
-        self.connection.execute("SET python_enable_replacements = false")
+        isolate(self.connection)
 
     def __enter__(self) -> "Database":
         return self
@@ -171,11 +169,23 @@ def explained() -> Iterator[None]:
         raise
 
 
+def isolate(connection: duckdb.DuckDBPyConnection) -> None:
+    """Keep a connection from printing to the user's session, and from reading Python variables as tables."""
+    _set_progress_bar(connection, "SET enable_progress_bar = false")
+    connection.execute("SET python_enable_replacements = false")
+
+
+def _set_progress_bar(connection: duckdb.DuckDBPyConnection, settings: str) -> None:
+    # In a notebook without ipywidgets DuckDB has no bar, and refuses even to switch it off.
+    with contextlib.suppress(duckdb.InvalidInputException):
+        connection.execute(settings)
+
+
 @contextlib.contextmanager
 def _watching(connection: duckdb.DuckDBPyConnection) -> Iterator[None]:
     """Show a progress bar on standard error, if the query takes long enough to need one."""
     # DuckDB measures progress only while its own bar is on, and that one prints to standard output.
-    connection.execute("SET enable_progress_bar = true; SET enable_progress_bar_print = false")
+    _set_progress_bar(connection, "SET enable_progress_bar = true; SET enable_progress_bar_print = false")
     finished = threading.Event()
     painter = threading.Thread(target=_paint, args=(connection, finished), daemon=True)
     painter.start()

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import duckdb
 
-from survdb.database.connection import OFFLINE
+from survdb.database.connection import OFFLINE, isolate
 from survdb.database.macros import macro_statements
 from survdb.database.templates import literal, quote, step
 from survdb.errors import SurvdbError
@@ -40,7 +40,7 @@ class Client:
         database, name = self._started(), f"survdb_store_{next(self._numbers)}"
         try:
             with database.cursor() as connection:
-                connection.execute("SET enable_progress_bar = false; SET python_enable_replacements = false")
+                isolate(connection)
                 connection.execute(f"ATTACH {literal(path)} AS {name} (TYPE duckdb, {options}); USE {name}")
                 yield connection
             if database is self._database:

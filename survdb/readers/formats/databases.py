@@ -13,7 +13,7 @@ import duckdb
 
 from survdb.common.names import match_column
 from survdb.common.urls import parse_url
-from survdb.database.connection import OFFLINE, Database, explained
+from survdb.database.connection import OFFLINE, Database, explained, isolate
 from survdb.database.templates import literal, quote
 from survdb.errors import SurvdbError, advice, listing, suggestion
 from survdb.readers.column_types import ZONED, widened, widest
@@ -44,7 +44,7 @@ def open_duckdb_file(db: Database, path: Path, name: str, settings: Settings) ->
     # A connection of its own keeps the user's query from survdb's tables, and frees the file at once.
     with duckdb.connect(config={**OFFLINE, "temp_directory": str(scratch_file(db))}) as connection:
         try:
-            connection.execute("SET enable_progress_bar = false; SET python_enable_replacements = false")
+            isolate(connection)
             connection.execute(f"ATTACH {literal(path.absolute())} AS input (READ_ONLY, TYPE duckdb); USE input")
         except duckdb.Error as error:
             raise SurvdbError(
