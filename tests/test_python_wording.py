@@ -32,3 +32,10 @@ def test_advice_can_be_pasted_into_a_call(faults, cli):
     advised = eval(f"dict({str(refusal.value).splitlines()[-1]})")
     assert survdb.Cohort(path, **options, **advised).rates(age="0,65+")["events"][-1] == 1
     assert "--age-at-entry" in cli("split", path, "--entry", "dx", "--event", "status", "--age", "0,65+").refusal
+
+
+def test_an_error_points_at_the_users_line_and_not_into_survdb(text_file):
+    table = survdb.read_counts(text_file("sex,events,person_years", "F,1,10", "M,2,10")).collapse()
+    with pytest.raises(survdb.SurvdbError, match=r"no strata\. Name them with `by` when it is made") as refusal:
+        table.rates(by="sex")
+    assert "collapse" not in [frame.name for frame in refusal.traceback]

@@ -38,6 +38,8 @@ def public(function: Callable[_Arguments, _Returned]) -> Callable[_Arguments, _R
             return function(*arguments, **keywords)
         except SurvdbError as error:
             error.args = (in_python_words(error.message),)
+            # The fault is in the input. A notebook would bury the message under screens of survdb's own frames.
+            error.__traceback__ = None
             raise
 
     return reworded

@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from survdb.common.arrays import Floats, count_column, float_column, floats, picked, with_columns
 from survdb.common.metadata import Accounting, Edge, Table, TableMetadata
-from survdb.common.names import Names, find_column, find_columns, name_taken
+from survdb.common.names import Names, as_list, find_column, find_columns, name_taken
 from survdb.engine.person_time.breaks import BreaksSpec
 from survdb.engine.person_time.scales import ScaleSpecs, check_size
 from survdb.errors import SurvdbError
@@ -61,6 +61,8 @@ def collapse(
 ) -> Table:
     """Whatever is not named is summed over: see `PersonTime.collapse`."""
     table, before = cells
+    if as_list(by) and not before.strata:
+        raise SurvdbError("This table has no strata. Name them with --by when it is made.")
     strata = find_columns(by, before.strata, "by")
     if cause and find_column(cause, before.strata, "cause") != before.cause:
         raise SurvdbError(f"cause: this table does not count events by {cause!r}. Name it in `by` instead.")
