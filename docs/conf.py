@@ -16,8 +16,8 @@ include_patterns = ["README.md", "CONTRIBUTING.md", "docs/**"]
 exclude_patterns = [".*", "build", "demo"]
 
 myst_heading_anchors = 4
-# Smart punctuation would turn the two hyphens of an option into a dash.
-smartquotes = False
+# Curly quotes would spoil the Python strings in docstrings.
+smartquotes_action = "D"
 # Pygments does not know all of DuckDB's SQL. It then colours what it can.
 suppress_warnings = ["misc.highlighting_failure"]
 
@@ -31,6 +31,8 @@ napoleon_use_ivar = True
 html_theme = "furo"
 html_title = f"survdb {release}"
 html_show_copyright = html_show_sphinx = html_copy_source = False
+# An excerpt under each result would have to be fetched, which a browser forbids on file://.
+html_show_search_summary = False
 html_static_path = ["site.css"]
 html_css_files = ["site.css"]
 

@@ -18,20 +18,8 @@ An input is a file, a glob, a folder, or `-` for standard input. `survdb COMMAND
 options, and `--help-all` shows them all. An option that takes one value is refused if it is given two. `survdb
 --version` gives the version, and `survdb --install-completion` teaches your shell to complete commands and options.
 
-## What a command prints
-
-A terminal gets a table that fits its width, with each estimate beside its confidence limits. A line below the table
-names the columns that were left out. Choose others with `--columns`, or ask for `--columns all`.
-
-A pipe gets CSV, and `-o` writes a file. Both have every column, at full precision. The strata come first, and then
-`_from` and `_to` for each time scale. The band that a terminal shows as `5–9` has `age_from` 5 and `age_to` 10, and
-an open band's `_to` is empty. The limits of `x` are `x_lower` and `x_upper`. A file is written whole or left
-untouched.
-
-The accounting, the notes and the warnings go to standard error. A note says what was done, and `--quiet` hides it. A
-warning says that the result may be wrong. It is always shown, and `--strict` turns it into an error.
-
-The exit status is 0, or 2 for bad input or usage. [`run`](scheduling.md#exit-statuses) has more.
+[Reading the output](output.md) describes tables, files, notes and warnings. The exit status is 0, or 2 for bad input
+or usage; [`run`](scheduling.md#exit-statuses) has more.
 """
 
 
