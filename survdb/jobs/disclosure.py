@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 Cell = Mapping[str, Any]
 
 # The options that say which events a table counts, and those that say whose.
-_EVENT_OPTIONS = ("event_date", "events", "outcome")
+_EVENT_OPTIONS = ("event_date", "events", "outcome", "of")
 _SELECTION_OPTIONS = ("event", *_EVENT_OPTIONS, "start", "end", "where")
 
 
@@ -40,20 +40,25 @@ class PublicTable:
     metadata: TableMetadata
     inputs: Collection[str]
 
+    @property
+    def count_column(self) -> str:
+        return "cases" if "cases" in self.table.column_names and "cases" not in self.metadata.strata else "events"
+
     @cached_property
     def hidden(self) -> list[Cell]:
         """Without totals, of which none is hidden unless one of its parts is."""
         rows = self._rows if "suppress" in self.metadata.options else []
-        return [_cell(row, self.metadata) for row in rows if row.get("events", 0) is None and not row.get("is_total")]
+        hidden = (row for row in rows if row.get(self.count_column, 0) is None and not row.get("is_total"))
+        return [_cell(row, self.metadata) for row in hidden]
 
     @cached_property
     def shown(self) -> list[Cell]:
         """The cells with events, or all those of a table that does not count them."""
-        return [_cell(row, self.metadata) for row in self._rows if row.get("events", True)]
+        return [_cell(row, self.metadata) for row in self._rows if row.get(self.count_column, True)]
 
     @cached_property
     def _rows(self) -> list[dict[str, Any]]:
-        wanted = {*self.metadata.key_columns, "events", "is_total"}
+        wanted = {*self.metadata.key_columns, self.count_column, "is_total", "date", "within"}
         rows: list[dict[str, Any]] = self.table.select([n for n in self.table.column_names if n in wanted]).to_pylist()
         return rows
 
@@ -92,7 +97,7 @@ def disclosure_warning(hiding: PublicTable, tables: Sequence[PublicTable]) -> st
 
 def shows_the_same_cells(other: PublicTable, hiding: PublicTable) -> bool:
     """Whether `other` plainly prints a count that `hiding` hides."""
-    if other is hiding or "events" not in other.table.column_names or not _has_same_rows(other, hiding):
+    if other is hiding or other.count_column not in other.table.column_names or not _has_same_rows(other, hiding):
         return False
     return not _as_set(hiding.hidden).isdisjoint(_as_set(other.shown))
 
@@ -106,7 +111,8 @@ def _gives_back(other: PublicTable, hiding: PublicTable) -> bool:
         known = _as_set(hiding.shown) if other.metadata.command == hiding.metadata.command else set()
         shown = [cell for cell in shown if frozenset(cell.items()) not in known]
         # The accounting of a table has the total of all events, even of those outside its bands.
-        if other.metadata.accounting and frozenset(_window(hiding.metadata).items()) not in known:
+        has_total = other.metadata.accounting and other.count_column == "events"
+        if has_total and frozenset(_window(hiding.metadata).items()) not in known:
             return True
     defined, defined_there = (each.metadata.options.get("define", {}) for each in (hiding, other))
     names = set.intersection(*(set(cell) for cell in hiding.hidden))
@@ -122,6 +128,8 @@ def _has_same_rows(one: PublicTable, other: PublicTable) -> bool:
 def _has_same_events(one: PublicTable, other: PublicTable) -> bool:
     """Whether the tables can have an event in common."""
     ours, theirs = one.metadata.options, other.metadata.options
+    if one.count_column != other.count_column:
+        return False
     if set(one.inputs).isdisjoint(other.inputs) or any(ours.get(name) != theirs.get(name) for name in _EVENT_OPTIONS):
         return False
     (column, _, values), (their_column, _, their_values) = (
@@ -162,6 +170,12 @@ def _cell(row: Mapping[str, Any], metadata: TableMetadata) -> Cell:
     for scale in metadata.edges:
         if (lower := row.get(f"{scale}_from")) is not None:
             cell[scale] = _years(lower, -math.inf), _years(row.get(f"{scale}_to"), math.inf)
+    # A count of cases is of one day, and of the time since the first record.
+    if "date" in row and "date" not in metadata.strata:
+        day = _years(row["date"], math.nan)
+        cell["period"] = day, day + 0.5 / 366
+    if "within" in row and "within" not in metadata.strata:
+        cell["within"] = 0.0, _years(row["within"], math.inf)
     return cell
 
 

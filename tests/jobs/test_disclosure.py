@@ -56,6 +56,26 @@ def test_windows_and_periods_that_do_not_meet(registry):
     assert "late hides counts, and shares its input with early" in registry.run().warnings[0]
 
 
+@pytest.mark.parametrize(
+    ("other", "gives_back"),
+    [
+        ("command='prevalence', of='ill', on='2005-01-01'", True),
+        ("command='prevalence', of='ill', on='2006-01-01'", False),
+        ("command='rates'", False),
+    ],
+)
+def test_hidden_cases_come_back_from_the_prevalence_of_the_same_day(tmp_path, other, gives_back):
+    rows = ["F,2001-01-01"] * 2 + ["M,2001-01-01", "F,", "M,"] * 9
+    lines = ["sex,ill,entry,exit,event", *(f"{row},2000-01-01,2010-01-01,1" for row in rows)]
+    (tmp_path / "people.csv").write_text("\n".join(lines))
+    fine = "command='prevalence', of='ill', on='2005-01-01', by='sex', suppress=5"
+    job = f"[sources.people]\npath = 'people.csv'\n[tables]\nfine = {{{fine}}}\nother = {{{other}}}\n"
+    (tmp_path / "job.toml").write_text(job)
+    assert ["fine hides counts" in each for each in survdb.run_job(tmp_path / "job.toml").warnings] == [
+        True
+    ] * gives_back
+
+
 def test_the_warning_lasts_is_on_record_and_stops_a_strict_run(tmp_path):
     [first] = warnings_with(tmp_path, "command='rates', by='sex'")
     assert warnings_with(tmp_path, "command='rates', by='sex'") == (first,)
