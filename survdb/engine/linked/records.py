@@ -192,7 +192,7 @@ class Records:
         kind, wanted = kind_of(self._types[column]), "dates" if self._clock.dated else "numbers"
         if kind == wanted:
             return self._clock.time(quote(column))
-        if not self._aggregate(f"SELECT count({quote(column)}) AS n FROM ({self._rows.sql}) AS input")[0][0]:
+        if self._is_empty(column):
             return f"CAST(NULL AS {self._clock.type})"
         raise SurvdbError(
             f"{self._table.title}: {column!r} holds {kind}, but the people's times are {wanted}. "
@@ -208,8 +208,7 @@ class Records:
             return f"least({end}{f' + {day}' if key == 'last_day' else ''}, {values['forever']})"
         if not self._end:
             return f"{self._time(self._date)} + {math.ceil(float(given or 0) * day)}"
-        self._require_numbers(self._end, "days")
-        days = quote(self._end)
+        days = self._number(self._end, "days")
         units = days if "INT" in self._types[self._end] else f"ceil(CAST({days} AS DOUBLE) * {day} - 1e-6)"
         units = f"CAST({units} AS {values['whole']})" + f" * {day}" * ("INT" in self._types[self._end] and day > 1)
         return f"CASE WHEN {days} >= 0 AND {days} < 1000000 THEN {self._time(self._date)} + {units} END"
@@ -217,17 +216,24 @@ class Records:
     def _value(self, name: str) -> str:
         column = self._values[name]
         if any(state.value == name and state.kind != "latest" for state in self._states):
-            self._require_numbers(column, "value")
-            return as_printed(quote(column)) if self._types[column] == "FLOAT" else quote(column)
+            number = self._number(column, "value")
+            return as_printed(number) if self._types[column] == "FLOAT" else number
         labels: Mapping[Any, str] = self._table.extract.value_labels.get(column, {})
         return labelled_sql(column, {} if column in self._table.table.define else labels)
 
-    def _require_numbers(self, column: str, key: str) -> None:
-        if kind_of(self._types[column]) != "numbers" and self.rows_read:
-            raise SurvdbError(
-                f"{self._table.title}: the {key} in {column!r} must be numbers, but it holds "
-                f"{kind_of(self._types[column])}. Name any spellings of an empty value with the key `missing`."
-            )
+    def _number(self, column: str, key: str) -> str:
+        if kind_of(self._types[column]) == "numbers":
+            return quote(column)
+        if self._is_empty(column):
+            return "CAST(NULL AS DOUBLE)"
+        raise SurvdbError(
+            f"{self._table.title}: the {key} in {column!r} must be numbers, but it holds "
+            f"{kind_of(self._types[column])}. Name any spellings of an empty value with the key `missing`."
+        )
+
+    def _is_empty(self, column: str) -> bool:
+        """A text file's column with no values has nothing to show its type, and is read as text."""
+        return not self._aggregate(f"SELECT count({quote(column)}) AS n FROM ({self._rows.sql}) AS input")[0][0]
 
     def _checks(self) -> list[Check]:
         checks = [Check(reason, f"fault_{k} IS NOT TRUE") for k, reason in enumerate(self._rows.faults, 1)]
