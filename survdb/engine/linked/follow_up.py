@@ -108,6 +108,7 @@ class FollowUp:
     """The linked spells for one piece of work. `also` names records that the caller will join to them itself.
 
     With `holds_last_day`, the spells `before_window` include the day of a censoring: see steps/last_day.sql.
+    Without `counts_events`, there is no note on the events that fall on a change of state.
     """
 
     def __init__(
@@ -121,11 +122,12 @@ class FollowUp:
         keep: Sequence[str] = (),
         also: Sequence[str] = (),
         holds_last_day: bool = False,
+        counts_events: bool = True,
         **options: Any,
     ) -> None:
         self._study, self._registers, self._links, self._db = study, registers, registers.links, study.db
         self._by, self._keep, self._origins, self._cause = by, keep, origins, cause
-        self._holds_last_day = holds_last_day
+        self._holds_last_day, self._counts_events = holds_last_day, counts_events
         self._states = [self._links.states[name] for name in dict.fromkeys([*by, *keep]) if name in self._links.states]
         self._refuse_misuse(options.get("closed"))
         self._fixed_by = [name for name in by if name not in self._links.states]
@@ -204,7 +206,7 @@ class FollowUp:
         sql = self.in_window(self.before_window)
         count, ties = self._spell_count, 0
         if self._states or self._links.washout or self._links.observed or self._register.several:
-            count, _, ties = self._count(sql, several=False, ties=bool(self._states))
+            count, _, ties = self._count(sql, several=False, ties=self.has_states and self._counts_events)
         else:
             count -= self._left_out.total()
         notes = [*self._notes, *([] if self._links.each else tie_notes(ties))]

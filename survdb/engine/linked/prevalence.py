@@ -90,6 +90,7 @@ class Census:
             keep=[condition.current_state] if condition.current_state else [],
             also=[condition.records] if condition.records else [],
             holds_last_day=True,
+            counts_events=False,
         )
         self.spells = self._follow_up.spells
         self.clock = self.spells.clock
