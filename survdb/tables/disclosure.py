@@ -11,8 +11,8 @@ from survdb.common.arrays import Floats, flag_column, floats, picked, with_colum
 from survdb.common.metadata import Setting, Table, TableMetadata
 from survdb.errors import SurvdbError, counted, is_warning, listing, warning
 from survdb.estimators.complementary import Flags, cells_to_hide
-from survdb.tables.grouping import Positions
-from survdb.tables.keys import group_across
+from survdb.tables.grouping import Positions, group_rows
+from survdb.tables.keys import dimensions, group_across
 from survdb.tables.totals import IS_TOTAL, level_codes
 
 # Some rows, and the only columns besides the keys that they may keep. So a column that is new here is hidden.
@@ -67,7 +67,12 @@ def _small_cells(cells: Table, threshold: int) -> Flags:
         # A count that is not known is as good as hidden, and so are its totals.
         codes, total_codes = level_codes(table, metadata)
         _refuse_lists_of_people(total_codes, int(are_small(events, threshold).sum()))
-        return cells_to_hide(codes, total_codes, np.nan_to_num(events, nan=2 * threshold), threshold)
+        known, hidden = np.nan_to_num(events, nan=2 * threshold), np.zeros(len(table), dtype=np.bool_)
+        # No total joins the outcomes of --each, so each is a table of its own.
+        summed = np.array([name != metadata.each for name in dimensions(metadata)], dtype=np.bool_)
+        for rows in group_rows(table, [name for name in metadata.strata if name == metadata.each]).rows():
+            hidden[rows] = cells_to_hide(codes[rows][:, summed], total_codes[summed], known[rows], threshold)
+        return hidden
     return are_small(events, threshold)
 
 

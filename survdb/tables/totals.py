@@ -29,8 +29,9 @@ def with_totals(table: pa.Table, metadata: TableMetadata, sums: Sequence[str], s
     """The keys, IS_TOTAL and `sums`, with a total over every set of dimensions but those `spared`.
 
     A total's stratum is TOTAL, which makes the strata text, and both edges of its band are empty.
+    The outcomes of --each are those of the same people, so each has its own totals, and there is none over them.
     """
-    metadata.refuse_adding(metadata.strata)
+    metadata.refuse_adding([name for name in metadata.strata if name != metadata.each])
     names = dimensions(metadata)
     groups = [group_rows(table, columns_of(name, metadata)) for name in names]
     if len(names) > _MOST_DIMENSIONS or math.prod(len(levels) + 1 for levels in groups) >= 2**62:
@@ -39,7 +40,7 @@ def with_totals(table: pa.Table, metadata: TableMetadata, sums: Sequence[str], s
     values = {name: floats(table[name]) for name in sums}
     sizes = [len(levels) + 1 for levels in groups]
     for axis, name in enumerate(names):
-        if name not in spared:
+        if name not in (*spared, metadata.each):
             codes, values = _with_margin(codes, values, sizes, axis, shares_time=name == metadata.cause)
     order = np.lexsort(codes.T[::-1]) if names else np.arange(len(table))
     codes = codes[order]

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from survdb.analyses.record import Analysis, Columns, Headline, probability_headline
 from survdb.analyses.risk.options import RiskOptions
 from survdb.common.metadata import Table, TableMetadata
+from survdb.errors import SurvdbError
 from survdb.output.methods import input_sentences, layout_sentences
 from survdb.output.wording import (
     STANDARDISED_LIMITS,
@@ -35,12 +36,15 @@ def _run(source: "Source", options: RiskOptions) -> Table:
 def _with_competing_deaths(source: "Source", options: RiskOptions) -> Table | None:
     """For the lifetime risk of a study's outcome, the cells with it and the people's own event as two causes."""
     from survdb.analyses.sources import tabulate_records
+    from survdb.engine.linked.follow_up import registers_of
     from survdb.engine.linked.survival import competing_cause, survival_notes
     from survdb.engine.person_time.tabulate import tabulate
 
     if not options.lifetime or options.cause or source.is_counts or not (cause := competing_cause(source.study)):
         return None
     survival_notes(source.study, [], competes=True)  # which refuses recurrent outcomes
+    if registers_of(source.study).links.each:
+        raise SurvdbError("--lifetime is for one outcome at a time. Leave out --each, and choose one with `codes`.")
     return tabulate_records(source.study, options, lambda *cells, **how: partial(tabulate, *cells, **how)(cause=cause))
 
 

@@ -135,6 +135,33 @@ def test_robust_limits_allow_for_the_same_person(cli, study):
     assert "--ci robust" in cli("rates", study(), "--outcome", "mi", "--washout", "0d").err
 
 
+def test_each_outcome_has_totals_of_its_own_which_give_no_small_count_back():
+    people = pa.table({"id": range(20), "sex": ["F", "M"] * 10, "exit": [2.0] * 20})
+    # Of the women and the men, 1 and 6 have A, and 6 and 6 have B.
+    ids = [0, *range(1, 12, 2), *range(12)]
+    records = {"ill": {"path": pa.table({"id": ids, "date": [1.0] * 19, "code": ["A"] * 7 + ["B"] * 12})}}
+    rates = survdb.Cohort(people, id="id", records=records, outcome="ill", each="code").rates(by="sex", totals=True)
+    table = rates.to_arrow().to_pydict()
+    assert (table["code"], table["sex"]) == (list("AAABBB"), ["F", "M", "Total"] * 2)
+    assert (table["events"], table["person_years"]) == ([1, 6, 7, 6, 6, 12], [19, 14, 33, 14, 14, 28])
+    assert rates.suppress(5).to_arrow()["events"].to_pylist() == [None, None, 7, 6, 6, 12]
+
+
+@pytest.mark.parametrize(
+    "state", ['current = "drug"', 'sum = "drug"\nvalue = "supply"\nbreaks = "0,5+"'], ids=["days", "value"]
+)
+def test_a_text_file_of_no_records_leaves_everyone_unexposed(cli, study, state):
+    run = cli("rates", study('current = "drug"', state, drugs="pnr,date,supply"), "--by", "use")
+    assert ([row["use"] for row in run.rows], days(run)) == (["never"], [331])
+    assert "has no rows" in run.warnings
+
+
+def test_prevalence_counts_no_events_and_so_has_no_note_on_their_ties(cli, study):
+    path = study(drugs="|3,2001-02-01,10")
+    assert "day of a change" in cli("rates", path, "--by", "use").err
+    assert "day of a change" not in cli("prevalence", path, "--of", "mi", "--on", "2001-03-01", "--by", "use").err
+
+
 def test_each_outcome_feeds_other_estimates_and_is_never_summed(cli, study):
     each = [study('codes = { icd = ["I21*"] }', "where = \"icd <> 'i219'\""), "--outcome", "mi", "--each", "icd"]
     assert days(cli("rates", *each)) == [59 + 231, 90 + 231, 31 + 231]
@@ -143,7 +170,7 @@ def test_each_outcome_feeds_other_estimates_and_is_never_summed(cli, study):
     compared = cli("compare", *each, "--exposure", "sex")
     assert [(row["icd"], row["sex"]) for row in compared.rows][:3] == [("I21.0", "F"), ("I21.0", "M"), ("I21.9", "F")]
     assert [row["icd"] for row in cli("risk", *each, "--age", "50,55").rows] == ["I21.0", "I21.9", "J18"]
-    assert "same people" in cli("rates", *each, "--totals").refusal
+    assert "one outcome at a time" in cli("risk", *each, "--age", "50,55", "--lifetime").refusal
     assert "same people" in cli("compare", *each, "--exposure", "sex", "--adjust", "icd").refusal
     assert "--each is for tables" in cli("curve", *each).refusal
 
