@@ -40,6 +40,11 @@ def macro_statements(folder: str = "") -> list[str]:
     return [_statement(each) for each in _macros().values() if each.is_installed and each.file.startswith(folder)]
 
 
+def statements_named_in(sql: str) -> list[str]:
+    """Those of the macros that `sql` names. Creating them all takes longer than most queries."""
+    return [_statement(each) for each in _macros().values() if each.is_installed and each.name in sql.casefold()]
+
+
 def macro_script() -> str:
     """All the statements, as a file that a DuckDB client can read."""
     return "\n".join(f"{statement};\n" for statement in macro_statements())

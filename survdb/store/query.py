@@ -15,7 +15,7 @@ from survdb.common.atomic import PathLike, check_target, refuse_overwriting, rep
 from survdb.common.metadata import TableMetadata
 from survdb.common.python_wording import public
 from survdb.database.connection import Database, explained
-from survdb.database.macros import macro_statements
+from survdb.database.macros import macro_statements, statements_named_in
 from survdb.database.templates import literal, quote
 from survdb.errors import SurvdbError
 from survdb.output import TABLE_FORMATS
@@ -30,6 +30,8 @@ _PLAIN_TYPE = re.compile(r"BOOLEAN|U?(TINY|SMALL|BIG)INT|U?INTEGER|FLOAT|DOUBLE|
 _MACRO_ERROR = "survdb: "
 _NO_TABLE = re.compile(r"Catalog Error: Table with name (.+?) does not exist")
 _LISTS_TABLES = re.compile(r"\b(show|describe|pragma|information_schema|duckdb_\w+)\b", re.IGNORECASE)
+# Such SQL may list the macros, or put a macro's name together from pieces.
+_HIDES_NAMES = re.compile(r"\b(pragma|duckdb_\w+|pg_\w+|query|json_execute_serialized_sql)\b", re.IGNORECASE)
 
 
 @overload
@@ -107,7 +109,7 @@ def _last_rows(
 ) -> Iterator[duckdb.DuckDBPyRelation]:
     with Database(threads=threads, memory=memory) as db, explained():
         _check_statements(db, sql)
-        for statement in macro_statements():
+        for statement in macro_statements() if _HIDES_NAMES.search(sql) else statements_named_in(sql):
             db.run(statement)
         if store is not None:
             _open_store(db, store_of(store), sql)

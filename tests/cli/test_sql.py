@@ -133,3 +133,15 @@ def test_a_file_of_sql(cli, tmp_path):
     assert "cannot be read" in cli("sql", tmp_path / "absent.sql").refusal
     path.write_text("SELECT 1", encoding="utf-16")
     assert "UTF-8" in cli("sql", path).refusal
+
+
+@pytest.mark.parametrize(
+    "sql",
+    [
+        "SELECT count(*) > 0 AS found FROM SURVDB_STANDARDS()",
+        "SELECT count(*) > 0 AS found FROM query('FROM survdb_' || 'standards()')",
+        "SELECT count(*) > 20 AS found FROM duckdb_functions() WHERE function_name LIKE 'survdb%'",
+    ],
+)
+def test_a_macro_is_there_however_the_query_asks_for_it(cli, sql):
+    assert cli("sql", sql).out.split() == ["found", "true"]
