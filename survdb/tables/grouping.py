@@ -1,5 +1,6 @@
 """Groups the rows of a small table by key columns, such as the strata of a person-time table."""
 
+import datetime
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -8,7 +9,7 @@ import pyarrow as pa
 from numpy.typing import ArrayLike, NDArray
 
 from survdb.common.arrays import Floats, floats, row_numbers, with_columns
-from survdb.common.levels import are_bands, sorted_levels
+from survdb.common.levels import are_bands, band_label, sorted_levels
 
 Positions = NDArray[np.intp]
 Flags = NDArray[np.bool_]
@@ -45,10 +46,20 @@ class Groups:
         return with_columns(take(self.table, rows, self.columns), columns)
 
     def label(self, group: int) -> str:
-        """A group as a message names it, such as "sex = F, region = 12"."""
+        """A group as a message names it, such as "sex = F, region = 12, period 2001"."""
         values = {column: self.table[column][int(self.first[group])].as_py() for column in self.columns}
-        pairs = (f"{column} = {'(empty)' if value is None else value}" for column, value in values.items())
-        return ", ".join(pairs) or "the table"
+        parts = {column: f"{column} = {'(empty)' if value is None else value}" for column, value in values.items()}
+        for column, lower in values.items():
+            scale = column.removesuffix("_from")
+            if scale != column and f"{scale}_to" in values and _are_edges(lower, values[f"{scale}_to"]):
+                parts[column] = f"{scale} {band_label(scale, lower, values[f'{scale}_to'])}"
+                del parts[f"{scale}_to"]
+        return ", ".join(parts.values()) or "the table"
+
+
+def _are_edges(lower: object, upper: object) -> bool:
+    """A user's own strata may be called so too, as moved_from and moved_to."""
+    return isinstance(lower, float | datetime.date) and (upper is None or type(upper) is type(lower))
 
 
 def group_rows(table: pa.Table, columns: Sequence[str]) -> Groups:

@@ -31,3 +31,8 @@ def test_no_rows_make_no_groups():
     groups = group_rows(TABLE.slice(0, 0), ["sex"])
     assert groups.rows() == []
     assert groups.keyed({"total": groups.sum([])}).to_pydict() == {"sex": [], "total": []}
+
+
+def test_a_band_is_named_as_tables_name_it():
+    table = pa.table({"period_from": [2001.0], "period_to": [2002.0], "moved_from": ["a"], "moved_to": ["b"]})
+    assert group_rows(table, table.column_names).label(0) == "period 2001, moved_from = a, moved_to = b"
