@@ -203,7 +203,7 @@ def _is_possible(scale: str, each: _Written) -> bool:
 
 def _settle(scale: str, written: Mapping[Label, _Written], paired: bool, single_years: bool) -> dict[Label, Band]:
     starts = {each.lower for each in written.values() if not each.past_lower}
-    ends = _range_ends([each for each in written.values() if each.upper is not None], starts, paired)
+    ends = _range_ends(written.values(), starts, paired)
     lowers = {
         each: each.past_lower
         if each.past_lower and (each.past_lower in ends.values() or each.lower in starts)
@@ -226,13 +226,17 @@ def _settle(scale: str, written: Mapping[Label, _Written], paired: bool, single_
     return bands
 
 
-def _range_ends(ranges: Collection[_Written], starts: Collection[float], paired: bool) -> dict[_Written, float | None]:
+def _range_ends(labels: Collection[_Written], starts: Collection[float], paired: bool) -> dict[_Written, float | None]:
     """Whether each range includes its written end. Its neighbour tells, or else the habit of the others."""
+    ranges = [each for each in labels if each.upper is not None]
+    singles, range_starts = {each.lower for each in labels if each.upper is None}, {each.lower for each in ranges}
     includes: dict[_Written, bool] = {}
     for each in ranges:
         if each.past_upper is None or each.upper is None:
             continue
-        if each.upper == each.lower:
+        # Beside its own single years, 2016-2020 is their subtotal, and is not followed by 2020.
+        is_subtotal = {each.lower, each.upper - 1, each.upper} <= singles and each.upper not in range_starts
+        if each.upper == each.lower or is_subtotal:
             includes[each] = True
         elif each.upper in starts:
             includes[each] = False

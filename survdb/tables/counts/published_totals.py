@@ -16,6 +16,8 @@ from survdb.tables.label_words import may_be_total, total_labels
 
 # Populations are often rounded, and so small a difference changes no rate that is printed.
 _TIME_TOLERANCE = 1e-4
+# The share of a total that its rows may hold, though small counts are left out and the rest are rounded.
+_LEAST_SHARE, _MOST_SHARE = 0.75, 1.1
 
 
 @dataclass(frozen=True)
@@ -94,7 +96,8 @@ class Totals:
 
 def find_totals(rows: CountRows, flagged: Flags, strata: Sequence[str] = ()) -> Totals:
     """`flagged` rows are known to be totals. Others are found by a label such as Total, or by finer bands."""
-    worded = {name: rows.have(name, words) for name in rows.labels if (words := _total_words(rows, name))}
+    words = {name: _total_words(rows, name, is_stratum=name in strata) for name in rows.labels}
+    worded = {name: rows.have(name, each) for name, each in words.items() if each}
     over_scale = {scale: bands.are(NoBand.TOTAL) for scale, bands in rows.bands.items()}
     marked = flagged.copy()
     for each in (*worded.values(), *over_scale.values()):
@@ -131,16 +134,38 @@ def find_totals(rows: CountRows, flagged: Flags, strata: Sequence[str] = ()) -> 
     return Totals(rows, marked | subtotals, subtotals, left_out, list(worded), grand, comparisons)
 
 
-def _total_words(rows: CountRows, label: str) -> list[object]:
+def _total_words(rows: CountRows, label: str, *, is_stratum: bool) -> list[object]:
     """The values of a column that stand for the total of its others, if it has others."""
     values = rows.values(label)
     if len(values) < 2:
         return []
     if words := total_labels(values):
-        return words if len(words) < len(values) else []
+        parts = ~rows.have(label, words)
+        return [word for word in words if parts.any() and _fits_a_total(rows, label, word, parts, is_stratum)]
     doubtful = [value for value in values if isinstance(value, str) and may_be_total(value)]
     as_large = as_large_as_the_rest(rows, label) if doubtful else None
     return [as_large] if as_large in doubtful else []
+
+
+def _fits_a_total(rows: CountRows, label: str, word: object, parts: Flags, is_stratum: bool) -> bool:
+    """ALL is a leukaemia too, and Combined a pill, so the figures must not speak against the word.
+
+    No total is smaller than one of its parts. A stratum that the user asked for is only left out if the others
+    come near to adding up to it: as a row of its own it is right, whatever it is.
+    """
+    own, cells = rows.have(label, [word]), rows.groups(name for name in rows.identifying([label]) if name != label)
+    compared = (cells.any(own) & cells.any(parts))[cells.index]
+    for figures in (rows.events, rows.time):
+        stated, known = figures[own & compared].sum(), np.where(parts & compared, figures, 0)
+        if not stated > 0:
+            continue
+        shares = rows.groups([label], ()).sum(np.nan_to_num(known)) / stated
+        # Causes have the same time as their total.
+        is_shared = figures is rows.time and abs(shares.max() - 1) < _TIME_TOLERANCE
+        is_near = shares.sum() <= _MOST_SHARE and (shares.sum() >= _LEAST_SHARE or np.isnan(known).any())
+        if shares.max() > _MOST_SHARE or (is_stratum and not is_near and not is_shared):
+            return False
+    return True
 
 
 def as_large_as_the_rest(rows: CountRows, label: str) -> object:

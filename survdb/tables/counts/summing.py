@@ -18,7 +18,7 @@ from survdb.tables.counts.reading import INPUT_ROWS, WHY_UNKNOWN, Counts, read_c
 from survdb.tables.counts.shared_time import is_called_cause
 from survdb.tables.counts.source import CountSource
 from survdb.tables.grouping import Positions, number_groups
-from survdb.tables.label_words import may_be_total
+from survdb.tables.label_words import may_be_total, total_labels
 
 
 def tabulate_counts(
@@ -161,13 +161,13 @@ def _check_for_a_total(counts: Counts, label: str) -> list[str]:
         # Small counts with no time beside them add up like that by chance.
         if not own.time.any() and own.events.sum() <= 500:
             return []
-        is_doubtful = int(np.count_nonzero([own.events, own.time])) < 2
+        is_doubtful = int(np.count_nonzero([own.events, own.time])) < 2 or 0 < own.time.sum() <= 500
     if total is None:
         return []
     text = (
         f"In the column {label!r}, {str(total)!r} looks like the total of the other rows, which then count twice. "
         f"If it is, leave it out:{source.where_advice(f'{quote(label)} IS DISTINCT FROM {literal(total)}')}\n"
-        f"If it is no total, blank the column:{source.define_advice(f'{label}=NULL')}"
+        f"  If it is no total, blank the column:{source.define_advice(f'{label}=NULL')}"
     )
     if is_doubtful:
         return [warning(text)]
@@ -178,10 +178,14 @@ def _total_among_strata(counts: Counts, label: str) -> list[str]:
     """As a stratum, such a total has a right row of its own. But tests, models and --totals would count it twice."""
     rows = counts.rows
     total = as_large_as_the_rest(rows, label) if rows.events.any() and rows.time.any() else None
-    if total is None or len(rows.values(label)) < 3:
+    values, doubt = rows.values(label), "is as large as the other rows together"
+    largest = values[int(np.argmax(rows.groups([label], ()).sum(np.nan_to_num(rows.events + rows.time))))]
+    if len(values) > 1 and largest in total_labels(values):
+        total, doubt = largest, "was kept, since the other rows are far from adding up to it"
+    elif total is None or len(values) < 3:
         return []
     others = counts.source.where_advice(f"{quote(label)} IS DISTINCT FROM {literal(total)}")
-    doubt = f"In the column {label!r}, {str(total)!r} is as large as the other rows together"
+    doubt = f"In the column {label!r}, {str(total)!r} {doubt}"
     return [
         warning(f"{doubt}. If it is their total, any sum, test or model counts them twice. To leave it out:{others}")
     ]

@@ -108,3 +108,32 @@ def test_an_open_class_that_starts_sooner_in_one_country_gets_a_warning(rates):
     lines = "land,age,deaths,years|A,Y_LT1,1,10|A,Y1,1,11|A,Y_OPEN,1,12|B,Y_LT1,1,13|B,Y_OPEN,2,20"
     assert "end --age with 1+" in rates(lines, "--by", "land", "--age", "keep").warnings
     assert not rates(lines, "--by", "land", "--age", "0,1+").warnings
+
+
+@pytest.mark.parametrize(
+    ("lines", "events", "is_doubtful"),
+    [
+        ("ALL,25,2030|AML,10,1100|CML,4,900", [25, 10, 4], True),
+        ("Both,4,900|Left,25,2030|Right,10,1100", [4, 25, 10], False),
+        ("Partial,10,1100|Total,25,2030", [10, 25], True),
+        ("A,120,4000|B,64,2300|Total,191,6490", [120, 64], True),
+    ],
+)
+def test_a_stratum_with_the_name_of_a_total_stays_unless_the_rest_add_up_to_it(rates, lines, events, is_doubtful):
+    run = rates(f"kind,deaths,years|{lines}", "--by", "kind")
+    assert (run.numbers("events"), bool(run.warnings)) == (events, is_doubtful)
+
+
+def test_no_total_is_smaller_than_one_of_its_parts(rates):
+    assert counts(rates("sex,deaths,years|F,10,1100|M,25,2030|T,1,30", "--by", "")) == [(36, 3160)]
+
+
+def test_a_few_years_add_up_like_a_total_by_chance(rates):
+    run = rates("id,deaths,years|1,0,1|2,1,2|3,1,3", "--by", "")
+    assert counts(run) == [(2, 6)]
+    assert run.advice == [["--where", '"id" IS DISTINCT FROM 3'], ["--define", "id=NULL"]]
+
+
+def test_a_run_of_years_beside_its_single_years_is_their_subtotal(rates):
+    run = rates("year,deaths,years|2020,1,10|2021,2,21|2020-2021,3,31", "--by", "")
+    assert (counts(run), run.warnings) == ([(3, 31)], "")
