@@ -64,6 +64,11 @@ class Source(ABC):
         """The scales of which a table of counts has bands."""
         return []
 
+    @property
+    def across(self) -> list[str]:
+        """What the user says that the headings of wide tables are."""
+        return []
+
     def table(self, cells: Cells, *, keep: Sequence[str] = (), **changes: Any) -> Table:
         """The person-time table with these cells. `changes` replace what the user asked for, as in `by=[...]`.
 
@@ -178,6 +183,15 @@ class Files(Source):
         extract = self._long_table if self._is_published else self.extract
         return columns_with(extract, as_pairs(self.given.get("define"), "--define", "NAME=SQL"))
 
+    @property
+    def across(self) -> list[str]:
+        return as_list(self.given.get("across"))
+
+    @property
+    def _has_count_options(self) -> bool:
+        """Beside --reference-rates, --across may be meant for those alone."""
+        return bool(self.given.among(COUNTS).keys() - ({"across"} if "reference_rates" in self.given else set()))
+
     @cached_property
     def _long_table(self) -> Extract:
         from survdb.tables.counts.opening import long_table
@@ -191,7 +205,7 @@ class Files(Source):
         """Whether the input is a table of figures, in any layout, by the options or by its publisher."""
         if self.given.keys() & {"cases", "event_date"}:
             return False
-        if self.given.among(COUNTS):
+        if self._has_count_options:
             return True
         may_be_wonder = self.extract.columns[:1] == ("Notes",) and not self.given.keys() & _SPELL_COLUMNS
         return may_be_wonder and "WONDER" in self._long_table.facts.get("format", "")
@@ -199,9 +213,9 @@ class Files(Source):
     @cached_property
     def is_counts(self) -> bool:
         """By the user's options, or else by the columns."""
-        if self.links and self.given.among(COUNTS):
+        if self.links and self._has_count_options:
             raise SurvdbError(f"A table of counts has no people to link, so it cannot take {listing(self.links)}.")
-        if self.given.among(COUNTS) or self.extract.facts.get("format") == HMD_FORMAT or self._is_published:
+        if self._has_count_options or self.extract.facts.get("format") == HMD_FORMAT or self._is_published:
             return True
         needed = ["events"] if self._count_settings.get("optional_time") else ["events", "person_years"]
         return self.has_columns(*needed) and not self.given.keys() & _SPELL_COLUMNS

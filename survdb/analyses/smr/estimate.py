@@ -54,7 +54,9 @@ def smr(source: Source, options: SmrOptions) -> Table:
 
 
 def _reference(source: Source, options: SmrOptions, cause: str | None) -> ReferenceRates:
-    return read_reference_rates(options.reference_rates, source.columns, cause=cause, **options.reference_reading)
+    return read_reference_rates(
+        options.reference_rates, source.columns, cause=cause, across=source.across, **options.reference_reading
+    )
 
 
 def _against(split: Table, reference: ReferenceRates, by: Sequence[str], options: SmrOptions) -> Table:

@@ -103,9 +103,11 @@ class ReferenceRates:
         ]
         lines += ["…"] * (len(groups) > _CELLS_NAMED)
         covered = " and ".join(f"{scale} {as_breaks(edges)}" for scale, edges in self.edges.items())
+        withheld = int(groups.any(self._look_up(cells)[1]).sum()) if self.withheld.any() else 0
         return SurvdbError(
             f"The reference has no rate for the person-time in {counted(len(groups), 'cell')}:\n"
             + "".join(f"  {line}\n" for line in lines)
+            + f"In {withheld:,} of these, its rate is suppressed or not available, which is not zero. " * bool(withheld)
             + (f"Its bands are {covered}. " if covered else "")
             + "Fill any gap in it, or leave that time out with --start, --end or the bands of the result."
             + "".join(f"\n{note}" for note in self.notes if not isinstance(note, Setting))

@@ -55,11 +55,13 @@ def read_reference_rates(
     carry_forward: Names = None,
     cause: str | None = None,
     open_from_age: float = np.inf,
+    across: Sequence[str] = (),
 ) -> ReferenceRates:
     """`columns` are the input's. Those that the reference has too are its strata.
 
     With `cause`, that column is one of the strata, and the reference must have rates for each cause.
     A reference that reaches `open_from_age` has its last age carried forward unasked.
+    `across` is the --across of the input, which serves a wide reference too.
     """
     pairs = _column_pairs(reference_column)
     figures = [
@@ -67,7 +69,9 @@ def read_reference_rates(
         "population",
         *(pairs[role] for role in _USUAL_NAMES if role in pairs),
     ]
-    side = open_side_table(source, "--reference-rates", figures, as_list(pairs.get("across")))
+    # With a cause, columns side by side hold the rates of the causes.
+    if_wide = () if cause else across
+    side = open_side_table(source, "--reference-rates", figures, as_list(pairs.get("across")), if_wide)
     named = {
         find_column(role, [*SCALES, *_USUAL_NAMES, *columns], _OPTION): find_column(
             column, side.columns, f"{_OPTION} {role}"
@@ -300,7 +304,8 @@ def _read_values(
         return _from_probabilities(side, column, kind == "survival", ages, widths)
     raise side.error(
         f"which of the columns {listing(side.columns)} holds the rates? Name it with --reference-column rate=COL and "
-        "its multiplier with --reference-per, or name events=COL,person_years=COL, or probability=COL."
+        "its multiplier with --reference-per, or name events=COL,person_years=COL, or probability=COL. If "
+        "the headings are the values of a stratum, name it with --reference-column across=NAME."
     )
 
 

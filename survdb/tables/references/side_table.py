@@ -1,5 +1,6 @@
 """Reads the small tables that come beside the input: a standard population, or reference rates."""
 
+import contextlib
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -117,11 +118,30 @@ class SideTable:
         return pa.types.is_floating(cells.type) and bool((np.nan_to_num(floats(cells), posinf=0) % 1).any())
 
 
-def open_side_table(source: Any, option: str, figures: Sequence[str] = (), across: Sequence[str] = ()) -> SideTable:
+def open_side_table(
+    source: Any, option: str, figures: Sequence[str] = (), across: Sequence[str] = (), if_wide: Sequence[str] = ()
+) -> SideTable:
     """One or more files in any format and layout that survdb reads, or a table in memory.
 
     `figures` are the names that its columns of figures may have. `across` says what a wide table's headings are.
+    So does `if_wide`, but only for a table in which no figures are found without it.
     """
+    if across or not if_wide:
+        return _read(source, option, figures, across)
+    try:
+        side = _read(source, option, figures, ())
+    except SurvdbError as refusal:
+        try:
+            return _read(source, option, figures, if_wide)
+        except SurvdbError:
+            raise refusal from None
+    if not side.value_column and not side.usual(figures):
+        with contextlib.suppress(SurvdbError):
+            return _read(source, option, figures, if_wide)
+    return side
+
+
+def _read(source: Any, option: str, figures: Sequence[str], across: Sequence[str]) -> SideTable:
     with Database(threads=1) as db, beside_the_input(option):
         extract = open_extract(source, db).as_table(figures, across, beside=option)
         # A life table has both lx and Lx, which SQL cannot tell apart. Neither is a rate or a weight.

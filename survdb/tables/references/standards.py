@@ -95,7 +95,7 @@ def open_standard(source: Any) -> Standard:
 def _read_standard(source: Any) -> Standard:
     from survdb.tables.references.side_table import open_side_table
 
-    side = open_side_table(source, "--standard", _WEIGHT_NAMES)
+    side = open_side_table(source, "--standard", _WEIGHT_NAMES, if_wide=["age"])
     ages = find_band_columns(side.columns, "age")
     others = [name for name in side.columns if ages and name not in ages.names]
     column = others[0] if len(others) == 1 else side.value_column or side.usual(_WEIGHT_NAMES)
