@@ -193,9 +193,10 @@ class Fits(Generic[FitT]):
         """The strata, the columns that `rows_of` gives each fit, and `reason`. A stratum with no fit has one row.
 
         The columns are floats, but for those that `typed` makes from all their values, in which None is empty.
+        A fit may give a `reason` of its own, for rows that lack an estimate.
         """
         rows = {group: rows_of(fit) for group, fit in self.found.items()}
-        names = list(next(iter(rows.values())))
+        names = [name for name in next(iter(rows.values())) if name != "reason"]
         blank = {name: [None] for name in names}
         parts = [rows.get(group, blank) for group in range(len(self.groups))]
         groups = np.repeat(np.arange(len(parts)), [len(part[names[0]]) for part in parts])
@@ -205,7 +206,12 @@ class Fits(Generic[FitT]):
                 columns[name] = typed[name](np.concatenate([np.array(part[name], dtype=object) for part in parts]))
             else:
                 columns[name] = np.concatenate([np.array(part[name], dtype=np.float64) for part in parts])
-        return self.groups.keyed({**columns, "reason": text_column(map(self.reasons.get, groups.tolist()))}, groups)
+        reasons = [
+            reason
+            for group, part in enumerate(parts)
+            for reason in part.get("reason", [self.reasons.get(group)] * len(part[names[0]]))
+        ]
+        return self.groups.keyed({**columns, "reason": text_column(reasons)}, groups)
 
 
 def finest_cells(source: Source, options: Cells, keep: Sequence[str], **changes: Any) -> Table:

@@ -138,7 +138,7 @@ ANALYSIS = Analysis(
             "cumulative_excess": "Excess from the start of the target to the end of this period",
             "flagged": "Whether the z-score is above the threshold",
             "in_baseline": "Whether the period is one of those that the model was fitted to",
-            "reason": "Why the stratum has no estimates",
+            "reason": "Why the stratum, or the row, has no estimates",
         },
         keys={"period_from": "Start of the periods summed", "period_to": "End of the periods summed, excluded"},
         main=("excess", "events", "expected", "z", "p_score", "flagged", "cumulative_excess"),

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from survdb.analyses.excess.design import baseline_and_target, design_matrix, harmonics_used
 from survdb.analyses.excess.options import ExcessOptions
@@ -69,6 +70,11 @@ def _cells(source: Source, options: ExcessOptions, adjusted: list[str]) -> Table
     table, metadata = finest_cells(source, options, ["period", *scales])
     if np.isfinite(floats(table["person_years"])).any():
         return Table(table, metadata)
+    if metadata.accounting and metadata.accounting.person_years > 0:
+        raise SurvdbError(
+            "Every period needs a population that is suppressed or not available. Leave those groups out with "
+            "--where, or give the deaths without a population."
+        )
     if options.period is not None and Periods.of(metadata).unit not in ("week", "period"):
         own = Periods.of(source.table(options, period="keep").metadata)
         if own.unit == "week":
@@ -152,6 +158,15 @@ def _shown(
     typed = periods.columns | {"events": counts, "week": text_column, "in_baseline": flags, "flagged": flags}
     weeks = np.array([periods.label(period) for period in range(len(periods))]) if periods.unit == "week" else None
 
+    def reasons(fit: _Excess) -> NDArray[np.object_]:
+        """For each period, why it has no excess, or no running sum of it."""
+        unknown = np.isnan(fit.deaths - fit.prediction.expected)
+        texts = np.full(len(periods), None)
+        if (lacking := unknown & target).any():
+            texts[target & (np.cumsum(lacking) > 0)] = f"there is no data for {periods.label(int(np.argmax(lacking)))}"
+        texts[unknown] = [f"there is no data for {periods.label(int(period))}" for period in np.flatnonzero(unknown)]
+        return texts
+
     def each_period(fit: _Excess, show_all: bool) -> dict[str, Any]:
         cumulative = _compared(*_summed_over(fit, target), options.level)
         columns = {
@@ -171,12 +186,13 @@ def _shown(
             columns["flagged"] = np.where(target & np.isfinite(columns["z"]), columns["z"] > options.flag_z, np.nan)
         if show_all:
             columns["in_baseline"] = baseline
+        columns["reason"] = reasons(fit)
         return {name: values[fit.observed & (target | show_all)] for name, values in columns.items()}
 
     def total(fit: _Excess) -> dict[str, Any]:
         rows = np.flatnonzero(target & fit.observed)
         deaths, prediction = _summed_over(fit, target)
-        columns = {"events": deaths, **_compared(deaths, prediction, options.level)}
+        columns = {"events": deaths, **_compared(deaths, prediction, options.level), "reason": reasons(fit)}
         span = {"period_from": rows[:1], "period_to": rows[-1:] + 1}
         return span | {name: values[rows[-1:]] for name, values in columns.items()}
 
