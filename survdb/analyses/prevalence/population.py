@@ -1,7 +1,7 @@
 """The denominators of a register that has only its patients, from a file of the population."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -23,6 +23,7 @@ from survdb.tables.counts.source import CountSource
 from survdb.tables.counts.summing import tabulate_counts
 from survdb.tables.exposure import level_text
 from survdb.tables.grouping import Positions, group_rows, take
+from survdb.tables.label_words import respelled_sexes, respelling_note
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,7 @@ def read_population(
     has_periods = source.is_population
     asked = {**({"age": tuple(ages)} if ages else {}), **({"period": None} if has_periods else {})}
     table, metadata = tabulate_counts(source, list(shared.values()), None, asked, complete=True)
+    table, respellings = _with_sexes_of(patients, table, shared)
     groups, people = group_rows(table, list(shared.values())), floats(table["person_years"])
     age_bands = bands_in(table, "age").places(ages) - 1 if ages else np.zeros(len(table), dtype=np.intp)
     shares = np.ones((len(table), len(times)))
@@ -73,6 +75,7 @@ def read_population(
     order = group_rows(strata, strata.column_names).first
     notes = [f"Population file: {note}" for note in metadata.plain_notes]
     notes += [note for note in metadata.notes if note not in metadata.plain_notes]
+    notes += respellings
     if own.columns:
         notes.append(f"The population file has no {listing(own.columns)}, so all their values have the same people.")
     if not has_periods and len(times) > 1:
@@ -82,11 +85,24 @@ def read_population(
     )
 
 
+def _with_sexes_of(patients: pa.Table, table: pa.Table, shared: Mapping[str, str]) -> tuple[pa.Table, list[str]]:
+    """The population with its sexes spelled as the patients' are, and notes."""
+    notes = []
+    for name, column in shared.items():
+        values = table[column].to_pylist()
+        if respelled := respelled_sexes(set(values), set(patients[name].to_pylist())):
+            spellings = pa.array([respelled.get(value, value) for value in values])
+            table = table.set_column(table.column_names.index(column), column, spellings)
+            notes.append(respelling_note(column, respelled, "the population file"))
+    return table, notes
+
+
 def _open(study: Study, options: PrevalenceOptions, strata: Sequence[str]) -> CountSource:
     define = as_pairs(options.population_define, "--population-define", "NAME=SQL")
     with beside_the_input("--population-file"):
         mentioned = [*define.values(), options.population_where, *strata]
-        extract = long_table(open_extract(options.population_file, study.db), [options.population], None, mentioned)
+        extract = open_extract(options.population_file, study.db)
+        extract = long_table(extract, [options.population], None, mentioned, "--population-file")
     source = CountSource(extract, define, options.population_where, is_population_file=True)
     people = source.needed_column("population", options.population or extract.value_column)
     return replace(source, time=people, is_population=find_band_columns(source.columns, "period") is not None)
