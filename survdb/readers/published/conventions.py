@@ -89,8 +89,10 @@ def matches(pattern: str, text: str) -> bool:
 
 
 def bare_label(heading: str) -> str:
-    """A year without the flag of 2020 (p), or the letter that R and others put before it."""
-    found = re.fullmatch(rf"[xy]?(\d{{4}})(?:{FLAG})?", heading, re.IGNORECASE)
+    """A year without the flag of 2020 (p), the mark of 2020 [note 1], or the letter that R and others put before it."""
+    found = re.fullmatch(
+        rf"[xy]?(\d{{4}})(?:{FLAG}| ?[(\[](?:notes? )?\d\d?(?:, ?\d\d?)*[)\]])?", heading, re.IGNORECASE
+    )
     return found[1] if found else heading
 
 

@@ -84,6 +84,10 @@ def as_long(db: Database, part: Part, grid: Grid, request: Request) -> Part:
     if levels := _heading_rows(head, grid.header, request):
         return _from_wide(db, part, grid, levels, request)
     names = head[grid.header]
+    figures = [name for name in names if match_column(name, request.figures)]
+    if len(figures) == 1:
+        scaled = _scale_warnings(head[: grid.header], part.name, request, figures[0], figures[0])
+        part.notes = tuple(dict.fromkeys([*part.notes, *scaled]))
     stub = next((k for k, name in enumerate(names) if request.has_figures([name])), 0)
     may_lack_labels = stub > 1 and any(filled(row[:stub]) and not row[0] for row in head[grid.header + 2 :])
     if not (may_lack_labels or part.total_line is not None) or not grid.is_regular:
@@ -275,18 +279,23 @@ def _from_wide(db: Database, part: Part, grid: Grid, at: range, request: Request
             "first of its columns."
         )
     spread = _spread(labels, cells, list(kept.values()), part.name, request, notes)
-    titles = " ".join(cell for row in head[: at.start] for cell in row)
-    scaled = re.search(conventions.SCALED_TITLE, titles, re.IGNORECASE)
-    if scaled and not request.mentions(VALUE) and request.beside != "--standard":
-        factor = 1_000_000 if "million" in scaled[0].lower() else 1000
-        text = f"The title of {part.name} says {scaled[0]!r}, and its figures were read as they stand."
-        # A --define of the input reaches the population file too, so it must leave that file's values alone.
-        column = VALUE if request.beside else "events"
-        notes.append(warning(text + request.advice("To multiply them", "--define", f"{column}={VALUE} * {factor}")))
+    # A --define of the input reaches the population file too, so it must leave that file's values alone.
+    notes += _scale_warnings(head[: at.start], part.name, request, VALUE, VALUE if request.beside else "events")
     long = long_part(db, part, rows, kept, spread, notes)
     long.facts.pop("header", None)
     long.facts["layout"] = "wide, read as long"
     return long
+
+
+def _scale_warnings(titles: Sequence[Row], name: str, request: Request, column: str, defined: str) -> list[str]:
+    """For a title that says "in thousands". The advice multiplies `column` into the column `defined`."""
+    scaled = re.search(conventions.SCALED_TITLE, " ".join(cell for row in titles for cell in row), re.IGNORECASE)
+    if not scaled or request.mentions(column) or request.beside == "--standard":
+        return []
+    factor = 1_000_000 if "million" in scaled[0].lower() else 1000
+    text = f"The title of {name} says {scaled[0]!r}, and its figures were read as they stand."
+    sql = column if column == VALUE else quote(column)
+    return [warning(text + request.advice("To multiply them", "--define", f"{defined}={sql} * {factor}"))]
 
 
 def _holds_figures(rows: Iterable[Row], k: int, levels: Sequence[Row]) -> bool:
@@ -381,6 +390,11 @@ def _level_names(levels: Sequence[Row], stub: Sequence[str], name: str, request:
         examples = ["period", "age"] if kind_of_labels(level) == "age" and not _column_for("age", stub) else ["group"]
         options = [",".join(each or example for each in names) for example in examples]
         text = f"{name} is a wide table, and does not say what its headings {listing(dict.fromkeys(level), 3)} are."
+        if len(levels) > 1 and request.beside in ("", "--population-file"):
+            # As a stratum, a number and a rate would be added up.
+            option = "--population" if request.beside else "--events"
+            text += f" If they are different measures, name the one to use, as with:{advice(option, level[0])}\n"
+            raise SurvdbError(text + request.advice("If they are groups, name them", "--across", *options).lstrip())
         raise SurvdbError(text + request.advice("Name them", "--across", *options))
     return names
 

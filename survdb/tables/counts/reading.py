@@ -196,7 +196,7 @@ def _summed(
     }
     for scale in (scale for scale in asked if scale not in found):
         raise no_such_scale(scale, source.title)
-    validator = source.validator(rows, parts, _checks(source, found, keys))
+    validator = source.validator(rows, parts, _checks(source, found, keys, rows.unavailable))
     sums = db.arrow(
         step(
             "counts/sums",
@@ -269,18 +269,22 @@ def _figure_parts(source: CountSource, rows: Rows, labels: Sequence[str]) -> dic
     return parts | {"why_unknown": f"coalesce({', '.join([*reasons, 'CAST(NULL AS VARCHAR)'])})"}
 
 
-def _checks(source: CountSource, scales: Mapping[str, BandColumns], keys: Mapping[str, str]) -> list[Check]:
+def _checks(
+    source: CountSource, scales: Mapping[str, BandColumns], keys: Mapping[str, str], with_symbols: Collection[str]
+) -> list[Check]:
     hidden = "Their counts are hidden, not zero. Start from a table that was saved without --suppress."
     checks = [Check("totals of other rows", "NOT is_total", Outcome.EXCLUDED)] * source.has_own_totals
     checks.append(Check("suppressed", "NOT is_suppressed", Outcome.MISREAD, hidden))
     for part, column in (("events", source.events), ("time", source.time)):
         if column:
-            as_zero = source.define_advice(f"{column}=coalesce({quote(column)}, 0)")
+            as_zero = "give:" + source.define_advice(f"{column}=coalesce({quote(column)}, 0)")
+            if column in with_symbols:
+                as_zero = "write 0 there. A definition would make the suppressed or unavailable cells 0 too."
             checks += [
                 Check(
                     f"{column} is missing or no number",
                     f"NOT isnan({part}) OR why_no_{part} IS NOT NULL",
-                    advice="" if column in source.define else f"If an empty cell means none, give:{as_zero}",
+                    advice="" if column in source.define else f"If an empty cell means none, {as_zero}",
                 ),
                 Check(f"{column} is negative", f"coalesce({part}, 0) >= 0"),
                 Check(f"{column} is too large to be a count", f"coalesce({part}, 0) < {LARGEST_COUNT}"),

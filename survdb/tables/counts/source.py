@@ -73,13 +73,21 @@ class CountSource(RowSource):
             columns = find_band_columns(candidates, scale, self.band_columns.get(scale))
             if columns and not (columns.guessed and self._is_stratum(columns, asked, strata)):
                 # A case's month would make years with no case in January look incomplete.
-                found[scale] = replace(columns, part=None) if self.is_cases else columns
+                is_whole = self.is_cases or self._is_part_a_stratum(columns, asked, strata)
+                found[scale] = replace(columns, part=None) if is_whole else columns
         return found
+
+    def _is_part_a_stratum(self, columns: BandColumns, asked: Collection[str], strata: Sequence[str]) -> bool:
+        """Whether a week or month beside the year stays a column. Person-years need no length of period."""
+        kept = [*strata, *([] if columns.scale in asked else self.saved_keys or [])]
+        return len(self.figures) == 2 and not self.is_population and columns.part in kept
 
     def _is_stratum(self, columns: BandColumns, asked: Collection[str], strata: Sequence[str]) -> bool:
         """Whether a column with the usual name of a scale is better left as an ordinary one."""
         needed = self.needs(columns.scale, asked)
         # In survdb's own output, a plain `age` or `year` came from the input: at diagnosis, perhaps.
         carried = columns.lower not in self.define and (self.is_split or (self.has_rates and not needed))
+        # Among the strata of a saved table, `time` may be anything.
+        carried |= columns.is_doubtful and not needed and columns.lower in (self.saved_keys or ())
         # A column called `cohort` is as often a study's name, or its year of enrolment.
         return carried or (not needed and (columns.lower in strata or columns.scale == "cohort"))
