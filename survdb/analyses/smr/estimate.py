@@ -66,6 +66,8 @@ def _against(split: Table, reference: ReferenceRates, by: Sequence[str], options
     for scale in [*reference.edges, *edges]:
         if scale not in metadata.edges:
             raise SurvdbError(f"This needs a table with {scale} bands, which this one lacks. Make it with --{scale}.")
+    if metadata.each:  # its outcomes are those of the same people, and must not be added up
+        by = list(dict.fromkeys([metadata.each, *by]))
     table, metadata = _observed_and_expected(cells, metadata, reference, by, edges)
     if options.totals:
         table = with_totals(table, metadata, _SUMS)

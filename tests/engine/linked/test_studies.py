@@ -135,6 +135,13 @@ def test_robust_limits_allow_for_the_same_person(cli, study):
     assert "--ci robust" in cli("rates", study(), "--outcome", "mi", "--washout", "0d").err
 
 
+def test_each_outcome_has_its_own_expected_events(cli, study, text_file):
+    each = [study('codes = { icd = ["I21*"] }', "where = \"icd <> 'i219'\""), "--outcome", "mi", "--each", "icd"]
+    run = cli("smr", *each, "--reference-rates", text_file("sex,rate", "F,0.5", "M,0.5"), "--reference-per", 1)
+    assert [row["icd"] for row in run.rows] == ["I21.0", "I21.9", "J18"]
+    assert run.numbers("expected") == pytest.approx([0.5 * each / 365.25 for each in (290, 321, 262)])
+
+
 def test_each_outcome_has_totals_of_its_own_which_give_no_small_count_back():
     people = pa.table({"id": range(20), "sex": ["F", "M"] * 10, "exit": [2.0] * 20})
     # Of the women and the men, 1 and 6 have A, and 6 and 6 have B.
