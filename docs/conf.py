@@ -16,8 +16,8 @@ include_patterns = ["README.md", "CONTRIBUTING.md", "docs/**"]
 exclude_patterns = [".*", "build", "demo"]
 
 myst_heading_anchors = 4
-# Curly quotes would spoil the Python strings in docstrings.
-smartquotes_action = "D"
+# Smart punctuation would turn the two hyphens of an option into a dash.
+smartquotes = False
 # Pygments does not know all of DuckDB's SQL. It then colours what it can.
 suppress_warnings = ["misc.highlighting_failure"]
 
