@@ -5,7 +5,7 @@ DEMO ?= demo
 SITE ?= build/manual
 PEOPLE ?= 1000000
 
-.PHONY: demo test lint examples docs benchmark
+.PHONY: demo test test-slow lint examples docs benchmark
 
 demo: $(VENV)/.with-survdb
 	mkdir -p $(DEMO)
@@ -19,7 +19,10 @@ demo: $(VENV)/.with-survdb
 	@echo "Now open $(DEMO)/report.html."
 
 test: $(VENV)/.with-test
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadgroup $(TESTS)
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadgroup -m "not slow" $(TESTS)
+
+test-slow: $(VENV)/.with-test
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadgroup -m slow $(TESTS)
 
 lint: $(VENV)/.with-dev
 	$(BIN)/ruff check .

@@ -3,6 +3,8 @@
 import importlib.util
 import json
 
+import pytest
+
 from tests.conftest import ROOT, require
 
 CELL = """
@@ -15,6 +17,7 @@ survdb.Cohort("input.csv", progress=True).rates()
 """
 
 
+@pytest.mark.slow
 def test_a_notebook_shows_a_result_as_a_table(text_file, tmp_path):
     require("ipykernel", importlib.util.find_spec("ipykernel"))
     from jupyter_client.manager import run_kernel

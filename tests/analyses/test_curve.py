@@ -121,7 +121,7 @@ def test_calendar_time_is_in_decimal_years_and_1970_is_no_zero():
 def test_units_convert_only_when_asked():
     assert cohort("exit event", (6, 1), (18, 0)).curve()["time"] == [6, 18]
     assert cohort("exit event", (6, 1), (18, 0), unit="months").curve(at="5m,6m")["survival"] == [1, 0.5]
-    assert noted(cohort("exit event", (6, 1), (18, 0)).curve(at="6m"), "give --unit")
+    assert noted(cohort("exit event", (6, 1), (18, 0)).curve(at="6m"), "give `unit`")
 
 
 def test_past_the_last_follow_up_only_a_curve_at_zero_is_known():
@@ -198,7 +198,7 @@ def test_each_stratum_has_every_cause_and_an_unknown_one_is_its_own():
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"time_scale": "age"}, "--birth"),
+        ({"time_scale": "age"}, "`birth`"),
         ({"time_scale": "folowup"}, "Did you mean 'followup'"),
         ({"at": "5,1"}, "must rise"),
         ({"at": "-1"}, "before the curve starts"),
@@ -206,13 +206,13 @@ def test_each_stratum_has_every_cause_and_an_unknown_one_is_its_own():
         ({"given": "1,2"}, "one time"),
         ({"given": 99}, "Nobody is at risk"),
         ({"ci": "exact"}, "log-log, log, plain"),
-        ({"level": 95}, "--level"),
+        ({"level": 95}, "`level`"),
         ({"quantiles": "50"}, "between 0 and 1"),
         ({"show": "rates", "at": 1}, "two or more"),
-        ({"show": "logrank"}, "--by"),
-        ({"show": "summary", "at": 1}, "--at goes with"),
+        ({"show": "logrank"}, "`by`"),
+        ({"show": "summary", "at": 1}, "`at` goes with"),
         ({"cause": "time", "show": "summary"}, "Aalen–Johansen"),
-        ({"cause": "time", "by": "time"}, "both --cause and --by"),
+        ({"cause": "time", "by": "time"}, "both `cause` and `by`"),
         ({"by": "time"}, "a column 'time' of its own"),
     ],
 )
@@ -226,7 +226,7 @@ def test_bad_rows_stop_the_curve_or_are_reported():
     with pytest.raises(SurvdbError, match=r"exit before entry: 1 row \(row 2"):
         cohort("entry exit event", *rows).curve()
     assert cohort("entry exit event", *rows, on_invalid="drop").curve().accounting.rows_used == 2
-    with pytest.raises(SurvdbError, match=r"Nobody is at risk.*--where"):
+    with pytest.raises(SurvdbError, match=r"Nobody is at risk.*`where`"):
         cohort("entry exit event", *rows, where="exit > 9").curve()
 
 

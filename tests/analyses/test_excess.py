@@ -128,7 +128,7 @@ def test_a_gap_empties_only_what_rests_on_it():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"baseline": None}, "--baseline FROM,TO"),
+        ({"baseline": None}, 'baseline="FROM,TO"'),
         ({"baseline": "2015,2021", "target": "2020+"}, "overlaps the target in 2020"),
         ({"baseline": "2015,2022"}, "No period follows"),
         ({"baseline": "2015,2017"}, "2 of the 4 periods"),

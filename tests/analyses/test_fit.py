@@ -198,7 +198,7 @@ def test_the_command_keeps_the_bands_that_a_formula_names(cli, text_file):
 )
 def test_a_formula_is_only_columns_and_known_functions(formula, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    with pytest.raises(SurvdbError, match="--formula"):
+    with pytest.raises(SurvdbError, match="`formula`"):
         table().fit(formula)
     assert not list(tmp_path.iterdir())
 

@@ -138,7 +138,7 @@ def test_time_without_a_rate_is_named_unless_carried_forward():
 
 def test_extreme_weights_get_a_warning_and_impossible_ones_an_error():
     assert noted(patients((80, 20, 0)).net(RATES, at=20), "erratic")
-    with pytest.raises(SurvdbError, match="--reference-per"):
+    with pytest.raises(SurvdbError, match="`reference_per`"):
         patients((80, 5, 0)).net(pa.table({"rate": [50.0]}), reference_per=1)
 
 
@@ -148,8 +148,8 @@ def test_extreme_weights_get_a_warning_and_impossible_ones_an_error():
         ({"method": "ederer1"}, "pohar-perme, ederer2"),
         ({"followup": "0,1+"}, "cannot be open"),
         ({"at": 1826}, "days with d"),
-        ({"at": 1, "given": 2}, "--given"),
-        ({"given": 12}, "--at"),
+        ({"at": 1, "given": 2}, "`given`"),
+        ({"given": 12}, "`at`"),
         ({"age": "0,10"}, "Nobody is at risk"),
         ({"standard": "icss1", "age": "15,50+"}, "do not align"),
     ],

@@ -129,7 +129,7 @@ def test_a_forecast_in_thousands_gets_a_warning():
         ({"period": "2010:2020:5"}, "needs 3 observed periods"),
         ({"age": "40:70:10"}, "bands of five years"),
         ({"fit_from": 42}, "not the edge of a band"),
-        ({"method": "constant", "link": "log"}, "leave out --link"),
+        ({"method": "constant", "link": "log"}, "leave out `link`"),
         ({"drift_cuts": "0,25"}, "share from 0 to 1"),
     ],
 )

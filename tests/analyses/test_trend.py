@@ -143,7 +143,7 @@ def test_one_bad_series_does_not_lose_the_others():
         (series(BENT * 2, YEARS * 2, sex=["F"] * 21 + ["M"] * 21), {}, "more than one rate.* sex"),
         (series([-1, *BENT[1:]]), {}, "rate is negative"),
         (series(BENT, se=[0] + [1] * 20), {}, "standard error is missing or 0 in 2000"),
-        (series(BENT), {"standard": "segi"}, "cannot take --standard"),
+        (series(BENT), {"standard": "segi"}, "cannot take `standard`"),
         (series(BENT), {"joinpoints": -1}, "whole number"),
         (series(BENT), {"exclude": 1990}, "none of the table's periods"),
         (series(BENT), {"select": "permutation", "permutations": 10}, "few permutations"),

@@ -30,7 +30,7 @@ def test_no_events_in_500_years(cli, text_file):
 def test_methods_with_no_limits_for_zero_say_so(cli, text_file, method):
     run = cli("rates", text_file("exit,event", "100,0"), "--ci", method)
     assert run.numbers("rate_lower") == run.numbers("rate_upper") == [None]
-    assert "limits are empty in 1 cell" in run.err
+    assert "limits are empty in 1 row" in run.err
 
 
 def test_byar_is_close_to_exact_but_not_the_same():

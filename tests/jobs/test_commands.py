@@ -70,6 +70,7 @@ def job(tmp_path_factory):
     return folder / "survdb.toml"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", COMMANDS)
 def test_the_store_and_the_files_hold_what_the_command_gives(job, name, cli, monkeypatch):
     monkeypatch.chdir(job.parent)
@@ -106,5 +107,5 @@ def test_a_file_that_an_option_names_is_watched_and_never_overwritten(job, file,
 def test_suppression_that_cannot_protect_is_refused(job, name, tmp_path):
     folder = shutil.copytree(job.parent, tmp_path / "moved")
     (folder / job.name).write_text(SOURCES + section(name, f"suppress = 5\nplot = '{name}.svg'"))
-    with pytest.raises(survdb.SurvdbError, match="--suppress works on tables with a count"):
+    with pytest.raises(survdb.SurvdbError, match="`suppress` works on tables with a count"):
         survdb.run_job(folder / job.name)

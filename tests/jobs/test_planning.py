@@ -24,7 +24,7 @@ def events(job, table="rates"):
 def test_job_files_of_one_name_leave_each_others_tables_alone(tmp_path, top):
     cancer, deaths = job_in(tmp_path / "cancer", 2, top=top), job_in(tmp_path / "deaths", 3, top=top)
     run_job(cancer)
-    with pytest.raises(SurvdbError, match=r"cancer/survdb.toml.*Rename \[tables.rates\].*--force"):
+    with pytest.raises(SurvdbError, match=r"cancer/survdb.toml.*Rename \[tables.rates\].*`force`"):
         run_job(deaths)
     said = []
     assert run_job(job_in(deaths.parent, 3, ["own"], top), prune=True, log=said.append).removed == ()

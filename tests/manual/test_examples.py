@@ -13,6 +13,7 @@ from tests.manual.examples import PAGES, with_outputs
 RUNNABLE = re.compile(r"^```(console|python|sql)$", re.MULTILINE)
 
 
+@pytest.mark.slow
 @pytest.mark.one_duckdb_is_enough
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if RUNNABLE.search(page.read_text("utf-8"))], ids=lambda page: page.stem

@@ -8,7 +8,7 @@ import survdb
 from tests.conftest import require
 from tests.report.pages import counts_job, rows_of, unpacked
 
-pytestmark = [pytest.mark.one_duckdb_is_enough, pytest.mark.xdist_group("browser")]
+pytestmark = [pytest.mark.slow, pytest.mark.one_duckdb_is_enough, pytest.mark.xdist_group("browser")]
 
 OFFLINE = ["--disable-background-networking", "--disable-component-update", "--host-resolver-rules=MAP * ~NOTFOUND"]
 TITLE = "</title><script>window.ran = 1</script>"

@@ -22,7 +22,7 @@ import survdb
 from survdb import SurvdbError
 from tests.conftest import ROOT, require
 
-pytestmark = [pytest.mark.xdist_group("spark"), pytest.mark.one_duckdb_is_enough]
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("spark"), pytest.mark.one_duckdb_is_enough]
 
 QUICK = {
     "spark.master": "local[2]",

@@ -10,7 +10,7 @@ from tests.store import children
 from tests.store.children import answer, needs_posix, start
 from tests.store.registry import TABLES, only_duckdb
 
-pytestmark = needs_posix
+pytestmark = [pytest.mark.slow, needs_posix]
 
 # The function that a run is about to enter, and for which time.
 _STEPS = [
