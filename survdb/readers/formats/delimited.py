@@ -12,7 +12,7 @@ import duckdb
 
 from survdb.database.connection import Database
 from survdb.database.templates import literal, quote, step
-from survdb.errors import SurvdbError, counted
+from survdb.errors import SurvdbError, counted, warning
 from survdb.readers.dates.plain import checked_date, fitting_patterns
 from survdb.readers.extract import ROW_COLUMN
 from survdb.readers.formats.parquet import parquet_scan
@@ -205,13 +205,15 @@ class _DelimitedPart(TextPart):
     def _tidy_records(self) -> Iterator[list[str]]:
         layout, width = self._layout, len(self._names)
         needed = max((k + 1 for k, name in enumerate(self._names) if name), default=0)
-        done, blank = layout.lines_above, 0
+        done, blank, spare = layout.lines_above, 0, 0
         try:
             for end, row in layout.dialect.records(self._lines(), strict=True):
                 if not filled(row):
                     blank += 1
                     if blank > _MOST_BLANK_LINES and blank > 0.9 * end:
                         raise self._too_blank()
+                elif len(row) > width and not filled(row[width:]) and not self._may_hold_a_cut_number(row):
+                    spare = spare or done + 1
                 elif not needed <= len(row) <= width:
                     raise self._uneven(done + 1, len(row), needed if len(row) < needed else width)
                 if layout.lines_above + end > done + 1 and any(map(self._holds_rows, row)):
@@ -223,6 +225,19 @@ class _DelimitedPart(TextPart):
                 f"Line {done + 1:,} of {self.name} opens a quote that is not closed at the end of its field. "
                 'Write a quote inside a field twice (""), or export the file again if it is cut short.'
             ) from None
+        if spare:
+            text = (
+                f"Some lines of {self.name}, from line {spare:,} on, end in a separator too many. If one of their "
+                "values holds the separator, the next ones were read in the wrong columns: put quotes around it."
+            )
+            self.notes = tuple(dict.fromkeys([*self.notes, warning(text)]))
+
+    def _may_hold_a_cut_number(self, row: Sequence[str]) -> bool:
+        """Whether two neighbouring fields could be the halves of an unquoted 1,200."""
+        return self._layout.dialect.separator == "," and any(
+            re.fullmatch(r"\D?[1-9]\d{0,2},\d{3}(\.\d+)?", f"{one.strip()},{other.rstrip()}")
+            for one, other in itertools.pairwise(row)
+        )
 
     def _holds_rows(self, cell: str) -> bool:
         """Whether a cell is whole rows that lie between two stray quotes, such as ditto marks."""

@@ -302,6 +302,12 @@ def test_a_spare_separator_is_refused_with_its_line(cli, faults):
     assert "Line 3 " in run.refusal
 
 
+def test_a_spare_separator_that_cuts_no_number_gets_a_warning(cli, text_file):
+    run = cli("rates", text_file("id,exit,event", "1,2,1", "2,3,0,", "3,4,1"))
+    assert run.numbers("person_years") == [9]
+    assert "from line 3 on" in run.warnings
+
+
 def test_a_line_of_totals_is_known_by_its_sums(cli, faults, text_file):
     assert cli("rates", faults / "total_line.csv").numbers("person_years") == [11]
     for last in ("Sum,4,1,", "Sum,4,0,x"):
