@@ -13,13 +13,14 @@ from survdb.analyses.standardize.options import StandardizeOptions
 from survdb.analyses.trend.options import READY_SERIES, TrendOptions
 from survdb.common.arrays import floats, with_columns
 from survdb.common.metadata import Setting, Table, TableMetadata
-from survdb.common.names import find_columns
+from survdb.common.names import as_pairs, find_columns
 from survdb.database.templates import step
 from survdb.engine.row_validator import Check
 from survdb.errors import SurvdbError, listing
 from survdb.estimators.poisson import divide
 from survdb.tables.band_columns import find_band_columns, read_bands
 from survdb.tables.bands import NoBand, as_breaks, own_edges
+from survdb.tables.counts.opening import long_table
 from survdb.tables.grouping import group_rows, take
 from survdb.tables.layout import not_empty
 from survdb.tables.references.standards import open_standard
@@ -62,12 +63,16 @@ def _standardised(source: Source, options: TrendOptions) -> Table:
 
 def _ready_series(source: Files, options: TrendOptions) -> Table:
     given = source.given
-    source.refuse_options(TABLE_INPUT, but=(*SELECTION, *ANY_ROWS, *input_options("period_column")), kind="ready rates")
+    source.refuse_options(
+        TABLE_INPUT, but=(*SELECTION, *ANY_ROWS, *input_options("period_column", "across")), kind="ready rates"
+    )
     unused = [name for name in _NOT_FOR_A_SERIES if getattr(options, name) != getattr(TrendOptions, name)]
     for name in (*options.scales, *unused):
         raise SurvdbError(f"The input is read as ready rates, which cannot take --{name}. Choose rows with --where.")
     define, where, rejects = (given.get(name) for name in ("define", "where", "rejects"))
-    rows = open_row_source(source.extract, define, where, given.get("on_invalid", "stop"), rejects, {})
+    mentioned = [*as_pairs(define, "--define", "NAME=SQL").values(), where]
+    table_of_rates = long_table(source.extract, [given.get("rate"), given.get("se")], source.across, mentioned)
+    rows = open_row_source(table_of_rates, define, where, given.get("on_invalid", "stop"), rejects, {})
     named = {"rate": rows.needed_column("rate", given.get("rate"))}
     named |= {"se": rows.needed_column("se", given["se"])} if "se" in given else {}
     period = find_band_columns(rows.columns, "period", given.get("period_column"))

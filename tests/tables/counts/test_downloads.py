@@ -89,3 +89,10 @@ def test_excess_does_not_go_on_without_a_population_that_is_partly_unknown(cli, 
 def test_a_saved_table_keeps_a_stratum_that_could_be_a_period(cli, text_file, lines, stratum):
     run = cli("rates", text_file(*lines))
     assert (stratum in run.rows[0], run.numbers("events")) == (True, [1, 2])
+
+
+def test_a_ready_series_may_be_wide(cli, text_file):
+    run = cli(
+        "trend", text_file("sex,2001,2002,2003,2004", "F,1,2,4,8 p", "M,8,x,2,1"), "--rate", "value", "--by", "sex"
+    )
+    assert run.numbers("apc") == [pytest.approx(100), None]
