@@ -70,7 +70,9 @@ class SideTable:
         else:
             values = np.array([_number(cell) for cell in cells.to_pylist()], dtype=np.float64)
         if len(bad := np.flatnonzero((values < 0) | np.isinf(values))):
-            raise self.error(f"the column {column!r} must hold numbers from 0 up. Mend row {self.rows(bad)}.")
+            raise self.error(
+                f"the column {column!r} must hold numbers from 0 up, none suppressed. Mend row {self.rows(bad)}."
+            )
         return values
 
     def in_bands(

@@ -51,7 +51,7 @@ def test_a_years_total_beside_its_months_is_left_out(cli, text_file):
 
 
 def test_person_years_by_month_come_by_year_unless_the_months_are_kept(cli, text_file):
-    table = text_file("year,month,events,person_years", "2020,1,1,10", "2020,2,2,21")
+    table = text_file("year,month,person_years,events", "2020,1,10,1", "2020,2,21,2")
     assert cli("rates", table).numbers("period_from") == [2020]
     assert cli("rates", table, "--period", "keep").numbers("events") == [1, 2]
 
