@@ -10,13 +10,13 @@ from survdb.common.names import Names, Pairs, find_columns
 from survdb.common.python_wording import public
 from survdb.engine.bands import BandSpecs
 from survdb.engine.linked.definitions import Length, Sections
-from survdb.engine.linked.opening import linked_study, with_study_file
 from survdb.engine.opening import InputOptions, open_source
 from survdb.engine.person_time.breaks import BreaksSpec
 from survdb.engine.person_time.scales import ScaleSpecs, choose_scales
 from survdb.engine.person_time.split import split
 from survdb.engine.spells.clock import Moment
 from survdb.engine.spells.study import EventSpec
+from survdb.engine.studies import open_study, with_study_file
 from survdb.errors import one_of
 from survdb.estimates import Estimates, arguments
 from survdb.person_time import PersonTime
@@ -127,7 +127,7 @@ class Cohort(Estimates):
         )
         reading = {name: each for name, each in given.items() if name not in roles}
         people = open_source(source, reading, given.get("rejects"), Cohort.__init__)
-        self._study = linked_study(people, source, given)
+        self._study = open_study(people, source, given)
         self._source = Records(self._study)
 
     def person_time(

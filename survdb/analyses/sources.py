@@ -23,13 +23,11 @@ from survdb.analyses.options import USUAL_SCALES, Cells
 from survdb.common.metadata import Table, TableMetadata
 from survdb.common.names import as_list, as_pairs, find_column, find_columns, match_column
 from survdb.common.options import Given, Option
-from survdb.engine.linked.each import tabulate_each
-from survdb.engine.linked.follow_up import registers_of
-from survdb.engine.linked.opening import LINK_KEYS, linked_study, with_study_file
 from survdb.engine.opening import open_source
 from survdb.engine.person_time.scales import choose_scales
 from survdb.engine.person_time.tabulate import tabulate
 from survdb.engine.spells.study import Study, columns_with
+from survdb.engine.studies import LINK_KEYS, open_study, with_study_file
 from survdb.errors import SurvdbError, listing
 from survdb.readers.extract import Extract
 from survdb.readers.formats.hmd import HMD_FORMAT
@@ -223,7 +221,7 @@ class Files(Source):
     @cached_property
     def study(self) -> Study:
         roles = self.given.among(SPELLS, HISTORY, SELECTION, BANDS, READING)
-        return linked_study(self.extract, self.inputs, roles | self.links)
+        return open_study(self.extract, self.inputs, roles | self.links)
 
     @property
     def own_scales(self) -> list[str]:
@@ -262,7 +260,12 @@ class Files(Source):
 
 
 def tabulate_records(study: Study, cells: Cells, tabulator: Tabulator = tabulate) -> Table:
-    table, metadata = (tabulate_each if registers_of(study).links.each else tabulator)(
+    if study.links:
+        from survdb.engine.linked.each import tabulate_each
+        from survdb.engine.linked.follow_up import registers_of
+
+        tabulator = tabulate_each if registers_of(study).links.each else tabulator
+    table, metadata = tabulator(
         study,
         choose_scales(study, cells.age, cells.period, cells.followup, cells.scale, cells.cohort_breaks),
         by=find_columns(cells.by, study.columns, "--by"),

@@ -1,6 +1,6 @@
 """Column names and lists of them, as users write them."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from survdb.errors import SurvdbError, advice, suggestion
 
@@ -62,3 +62,9 @@ def name_taken(name: str) -> SurvdbError:
         f"The output has a column {name!r} of its own, so no stratum can have that name. Give it another, and name "
         "that in --by instead:" + advice("--define", f'group_name="{quoted}"', "--by", "group_name")
     )
+
+
+def check_keys(title: str, given: Iterable[str], known: Collection[str]) -> None:
+    for key in given:
+        if key not in known:
+            raise SurvdbError(f"{title} has no key {key!r}. {suggestion(str(key), known)}")

@@ -17,8 +17,6 @@ from survdb.readers.formats.parquet import parquet_scan
 from survdb.readers.inference import Inference
 from survdb.readers.options import Settings
 from survdb.readers.published import conventions
-from survdb.readers.published.figures import Figures
-from survdb.readers.published.layout import Request, as_long
 from survdb.readers.scan import PART_COLUMN, Grid, Part, Scan, Source, copy_to_parquet, scratch_file
 from survdb.readers.text.profile import load_macros
 from survdb.readers.value_labels import LabelsWithMissing, legend, missing_column
@@ -54,6 +52,9 @@ class TypedExtract(Extract):
     def as_table(
         self, figures: Sequence[str], across: Sequence[str] = (), mentioned: str = "", beside: str = ""
     ) -> Extract:
+        from survdb.readers.published.figures import Figures
+        from survdb.readers.published.layout import Request, as_long
+
         names = [name.strip() for text in across for name in text.split(",") if name.strip()]
         request = Request(figures, names, mentioned, beside, self._settings.dates.latest_year)
         source = self._source.stored if isinstance(self._source, Figures) else self._source

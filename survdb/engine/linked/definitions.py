@@ -9,7 +9,7 @@ from typing import Any
 
 from survdb.common.levels import NEVER, band_labels
 from survdb.common.metadata import Setting
-from survdb.common.names import Names, as_list, as_pairs
+from survdb.common.names import Names, as_list, as_pairs, check_keys
 from survdb.database.templates import literal
 from survdb.engine.linked.codes import CodeFile, code_entries
 from survdb.engine.person_time import dates
@@ -265,12 +265,6 @@ def known_records(name: Any, records: Collection[str], option: str) -> str:
         hint = suggestion(str(name), records) if records else f"Define them in a study file, as [records.{name}]."
         raise SurvdbError(f"{option}: there are no records called {name!r}. {hint}")
     return name
-
-
-def check_keys(title: str, given: Iterable[str], known: Collection[str]) -> None:
-    for key in given:
-        if key not in known:
-            raise SurvdbError(f"{title} has no key {key!r}. {suggestion(str(key), known)}")
 
 
 def _sections(given: Sections, kind: str) -> Mapping[str, Any]:

@@ -1,8 +1,7 @@
-"""Makes a study from its options, which may come from a study file and may link other tables to the people."""
+"""Makes a study that links other tables to its people."""
 
 import datetime
-import inspect
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -11,38 +10,16 @@ from survdb.common.names import as_pairs, find_column, match_column
 from survdb.database.templates import quote
 from survdb.engine.linked.definitions import Links, joined_tables, links_of, record_tables
 from survdb.engine.linked.follow_up import LinkedRegisters
-from survdb.engine.linked.study_file import study_file_among, with_options
 from survdb.engine.linked.tables import JoinedTable, LinkedPeople, OpenTable
-from survdb.engine.opening import InputOptions
 from survdb.engine.person_time import dates
 from survdb.engine.spells.roles import define_study
 from survdb.engine.spells.study import Study, columns_with
 from survdb.errors import SurvdbError, suggestion
 from survdb.readers.extract import Extract
 
-LINK_KEYS = (
-    *("join", "records", "states", "observed"),
-    *("state", "outcome", "washout", "lookback", "each", "index", "censor"),
-)
 
-
-def with_study_file(
-    source: Any, given: Mapping[str, Any], other_keys: Iterable[str] = ()
-) -> tuple[Any, dict[str, Any]]:
-    """The people's source and all the options. They are as given, unless the source is a study file."""
-    if not (path := study_file_among(source)):
-        return source, dict(given)
-    roles = [
-        each.name for each in inspect.signature(define_study).parameters.values() if each.kind is each.KEYWORD_ONLY
-    ]
-    return with_options(path, given, [*roles, *LINK_KEYS, *InputOptions.__annotations__, *other_keys])
-
-
-def linked_study(people: Extract, source: Any, options: Mapping[str, Any]) -> Study:
-    """`options` are those of `define_study` and the LINK_KEYS. `source` is where the people came from."""
-    roles = {name: value for name, value in options.items() if name not in LINK_KEYS}
-    if len(roles) == len(options):
-        return define_study(people, **roles)
+def linked_study(people: Extract, source: Any, roles: dict[str, Any], options: Mapping[str, Any]) -> Study:
+    """`roles` are the arguments of `define_study`, and `options` has the links. `source` is where the people are."""
     joins, records = joined_tables(options.get("join"), source), record_tables(options.get("records"), source)
     links, tables = links_of(options, records), {}
     if joins or records:

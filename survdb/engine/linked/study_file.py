@@ -8,10 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from survdb.common.atomic import PathLike
-from survdb.common.names import as_list, as_pairs
+from survdb.common.names import as_list, as_pairs, check_keys
 from survdb.common.urls import with_variables
 from survdb.engine.linked.codes import CodeFile, code_entries, is_code_file
-from survdb.engine.linked.definitions import check_keys
 from survdb.errors import SurvdbError
 from survdb.readers.paths import is_database_url
 
