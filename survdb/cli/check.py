@@ -34,7 +34,7 @@ def add_check_commands(app: typer.Typer) -> None:
 
 def _check(inputs: Sequence[str], given: Given) -> None:
     from survdb.analyses.check.findings import check_files
-    from survdb.analyses.check.report import REPORT_FORMATS
+    from survdb.analyses.check.report import REPORT_FORMATS, report_text
     from survdb.analyses.sources import Files
     from survdb.common.atomic import check_target, refuse_overwriting
     from survdb.engine.linked.study_file import with_study_inputs
@@ -50,7 +50,7 @@ def _check(inputs: Sequence[str], given: Given) -> None:
     elif given.get("json"):
         print(report.to_json())
     else:
-        print_text(str(report))
+        print_text(report_text(report))
     found = report.to_dict()
     if given.get("strict") and (found["warnings"] or found.get("impossible")):
         raise SurvdbError("--strict allows no warnings and no impossible rows. The report lists them.")

@@ -8,6 +8,7 @@ from typing import Any
 
 from survdb.common.atomic import PathLike, check_target, replacing
 from survdb.common.metadata import people_lines, record_line
+from survdb.common.python_wording import in_python_words
 from survdb.engine.row_validator import Check, Failure
 from survdb.errors import WARNING_PREFIX, counted, is_warning, listing, printable, warning
 
@@ -30,12 +31,12 @@ class CheckReport:
 
     def write(self, path: PathLike) -> None:
         """Save as .json or .txt. The file is written whole or left untouched."""
-        text = self.to_json() if check_target(path, REPORT_FORMATS) == ".json" else repr(self)
+        text = self.to_json() if check_target(path, REPORT_FORMATS) == ".json" else report_text(self)
         with replacing(path) as draft:
             draft.write_text(text + "\n", encoding="utf-8")
 
     def __repr__(self) -> str:
-        return "\n".join(map(printable, self._lines()))
+        return in_python_words(report_text(self))
 
     def _lines(self) -> Iterator[str]:
         found = self._found
@@ -71,6 +72,11 @@ class CheckReport:
             yield from _section("Notes", [line for note in found["notes"] for line in note.split("\n  ")])
         for text in found["warnings"]:
             yield from ["", *re.split("\n(?=  )", warning(text))]
+
+
+def report_text(report: CheckReport) -> str:
+    """As the command line words it."""
+    return "\n".join(map(printable, report._lines()))
 
 
 def _section(title: str, lines: Sequence[str]) -> list[str]:

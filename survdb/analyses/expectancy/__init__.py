@@ -35,7 +35,7 @@ _LIFE_TABLE = Columns(
         "gain": "Rise in ex from removing the causes",
         "difference": "ex less that of the reference level",
     },
-    main=("ex", "gain", "difference", "events", "mx", "qx", "lx"),
+    main=("ex", "gain", "difference", "p_value", "mx", "qx", "lx", "events"),
 )
 _YEARS_LOST = Columns(
     {
