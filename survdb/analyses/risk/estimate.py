@@ -1,15 +1,16 @@
 """Cumulative rate and risk between two ages, and the lifetime risk that allows for competing events."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from survdb.analyses.options import check_per
 from survdb.analyses.risk.options import RiskOptions
 from survdb.common.arrays import Floats, count_column, floats
-from survdb.common.metadata import Setting, Table
+from survdb.common.metadata import Setting, Table, TableMetadata
 from survdb.engine.person_time.breaks import one_time, parse_times
-from survdb.errors import SurvdbError, one_of, warning
+from survdb.errors import SurvdbError, listing, one_of, warning
 from survdb.estimators.cumulative import (
     CUMULATIVE_METHODS,
     Cumulative,
@@ -62,6 +63,7 @@ def risk(cells: Table, options: RiskOptions) -> Table:
             f"Risk is 1 − exp(−cumhaz), for someone who meets no competing event. Limits are {level * 100:g}% {ci}."
         )
     ]
+    notes += _linked_notes(metadata)
     # Without competing events, everyone would have the event in the end.
     found = _cumulate(schedule, np.where(np.isinf(years), 0.0, years), smooth, notes)
     ends = np.tile(np.where(np.isinf(stops), np.nan, 1.0), len(groups))
@@ -94,6 +96,15 @@ def risk(cells: Table, options: RiskOptions) -> Table:
     used = {"from": start, "to": finite, "time_scale": scale, "smooth": smooth, "level": level, "ci": ci}
     used |= {"per": per, "lifetime": options.lifetime}
     return laid_out(output, metadata.then("risk", *notes, **used), {scale: as_edges([start, *stops])})
+
+
+def _linked_notes(metadata: TableMetadata) -> Iterator[str]:
+    """What a state, or a recurrent outcome, makes of a risk."""
+    if states := [name for name in metadata.options.get("states", ()) if name in metadata.strata]:
+        yield Setting(f"Each risk is for someone who never moves to another level of {listing(states)}.")
+    if "washout" in metadata.options:
+        text = "With --washout, the rates include repeated events, so risk is not the chance of a first one."
+        yield Setting(warning(f"{text} For that, leave out --washout."))
 
 
 def _lifetime_risk(schedule: Schedule, cause: str, years: Floats, level: float, notes: list[str]) -> Block:

@@ -142,6 +142,14 @@ def test_each_outcome_has_its_own_expected_events(cli, study, text_file):
     assert run.numbers("expected") == pytest.approx([0.5 * each / 365.25 for each in (290, 321, 262)])
 
 
+def test_a_risk_says_what_a_state_or_repeated_events_make_of_it(cli, study):
+    risk = ["risk", study(), "--outcome", "mi", "--age", "50,55"]
+    by_state = cli(*risk, "--by", "use")
+    assert "never moves to another level of use" in by_state.err
+    assert not by_state.warnings
+    assert "not the chance of a first one" in cli(*risk, "--washout", "7d").warnings
+
+
 def test_each_outcome_has_totals_of_its_own_which_give_no_small_count_back():
     people = pa.table({"id": range(20), "sex": ["F", "M"] * 10, "exit": [2.0] * 20})
     # Of the women and the men, 1 and 6 have A, and 6 and 6 have B.
