@@ -115,7 +115,7 @@ def _read_forecast(file: Any, given: Given, cases: TableMetadata) -> Table:
             events="one_for_each_row",
             define={**define, "one_for_each_row": "1"},
             where=used.get("population_where"),
-            by=[name for name in cases.strata if name != cases.cause],
+            by=[name for name in cases.strata if name not in (cases.cause, cases.each)],
             age="keep",
             period="keep",
             **reading,
@@ -155,7 +155,7 @@ def _matched(forecast: Table, groups: Groups, cases: TableMetadata, period_edges
         bands = [time.take(range(start, stop), axis).sum(axis) for start, stop in zip(starts, stops[1:], strict=False)]
         time = np.stack(bands, axis=axis)
     places = {key: group for group, key in enumerate(_keys(own_groups, forecast.metadata.strata))}
-    shared = [name for name in cases.strata if name != cases.cause]
+    shared = [name for name in cases.strata if name not in (cases.cause, cases.each)]
     time = np.concatenate([time, np.full((1, *time.shape[1:]), np.nan)])
     return time[[places.get(key, -1) for key in _keys(groups, shared)]]
 

@@ -142,6 +142,16 @@ def test_each_outcome_has_its_own_expected_events(cli, study, text_file):
     assert run.numbers("expected") == pytest.approx([0.5 * each / 365.25 for each in (290, 321, 262)])
 
 
+def test_each_outcome_is_projected_on_the_same_population(text_file):
+    people = pa.table({"id": [1, 2], "birth": [1950.0] * 2, "entry": [2000.0] * 2, "exit": [2002.0] * 2})
+    records = {"ill": {"path": pa.table({"id": [1, 2], "date": [2001.0, 2001.5], "code": ["A", "B"]})}}
+    future = text_file("age_from,age_to,year,population", "50,60,2002,105", "50,60,2003,105")
+    cohort = survdb.Cohort(people, id="id", records=records, outcome="ill", each="code")
+    table = cohort.project(future, age="50,60", period="2000,2002", method="constant").to_arrow().to_pylist()
+    # One case in 3 years at risk, and one in 3.5, over 210 person-years.
+    assert [row["events"] for row in table if row["projected"]] == pytest.approx([70, 60])
+
+
 def test_a_risk_says_what_a_state_or_repeated_events_make_of_it(cli, study):
     risk = ["risk", study(), "--outcome", "mi", "--age", "50,55"]
     by_state = cli(*risk, "--by", "use")
