@@ -268,6 +268,10 @@ def _from_wide(db: Database, part: Part, grid: Grid, at: range, request: Request
     _fill_down(list(rows.values()), stub)
     rows, has_sections = _without_heading_rows(rows, stub, cells)
     others = [k for k in range(width + has_sections) if k not in cells and any(row[k] for row in rows.values())]
+    # The corner of a table may say what the headings are, as Year does in Year, 2019, 2020, and not what is below it.
+    kind, corner = kind_of_labels(levels[-1][stub:], least=1), [row[stub - 1] for row in rows.values()]
+    if stub and kind and _column_for(kind, [headings[stub - 1]]) and not _holds_labels_of(kind, corner):
+        headings[stub - 1] = ""
     kept = _stub_names([*headings, ""], others, list(rows.values()))
 
     labels = [[bare_label(_carried_right(level[stub:], 0)[k - stub]) for k in cells] for level in levels[:-1]]
@@ -296,6 +300,10 @@ def _scale_warnings(titles: Sequence[Row], name: str, request: Request, column: 
     text = f"The title of {name} says {scaled[0]!r}, and its figures were read as they stand."
     sql = column if column == VALUE else quote(column)
     return [warning(text + request.advice("To multiply them", "--define", f"{defined}={sql} * {factor}"))]
+
+
+def _holds_labels_of(kind: str, cells: Iterable[str]) -> bool:
+    return any(matches(conventions.LABELS[kind], bare_label(cell)) for cell in cells)
 
 
 def _holds_figures(rows: Iterable[Row], k: int, levels: Sequence[Row]) -> bool:

@@ -96,3 +96,7 @@ def test_a_ready_series_may_be_wide(cli, text_file):
         "trend", text_file("sex,2001,2002,2003,2004", "F,1,2,4,8 p", "M,8,x,2,1"), "--rate", "value", "--by", "sex"
     )
     assert run.numbers("apc") == [pytest.approx(100), None]
+
+
+def test_the_corner_may_name_the_headings(rates):
+    assert rates(["Year,2020,2021", "0-64,1,2", "65+,4,8"]).numbers("rate") == [5]
