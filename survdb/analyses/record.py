@@ -92,7 +92,6 @@ class Analysis(Generic[OptionsT]):
 
     name: str  # of the command
     title: str  # of its tables in a report
-    summary: str
     examples: tuple[str, ...]
     options: type[OptionsT]
     inputs: tuple[Option, ...] = TABLE_INPUT  # the options that say how to read what it takes

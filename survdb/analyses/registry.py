@@ -5,26 +5,26 @@ from typing import Any
 
 from survdb.analyses.record import Analysis
 
-# In the order of the help. The folder of each exports its record as ANALYSIS.
-COMMANDS = (
-    "rates",
-    "compare",
-    "lifetable",
-    "curve",
-    "risk",
-    "expectancy",
-    "decompose",
-    "prevalence",
-    "transitions",
-    "fit",
-    "standardize",
-    "smr",
-    "net",
-    "trend",
-    "excess",
-    "project",
-    "age-period-cohort",
-)
+# Each with its line in the help, which can then list them without loading any. Its folder exports ANALYSIS.
+COMMANDS = {
+    "rates": "Events, person-years and rates, by strata and bands.",
+    "compare": "Rate ratios and differences, adjusted by Mantel–Haenszel.",
+    "lifetable": "A cohort life table: survival through bands of follow-up.",
+    "curve": "Kaplan–Meier survival, Nelson–Aalen hazard and competing risks.",
+    "risk": "Cumulative rate and risk between ages, from age-specific rates.",
+    "expectancy": "Life tables, life expectancy and years of life lost.",
+    "decompose": "A difference in life expectancy, split by age and cause (Arriaga).",
+    "prevalence": "The share of people who are cases, on given days or in periods.",
+    "transitions": "Moves between the levels of a state, and to death, with their rates.",
+    "fit": "Poisson rate models by formula, and rates from interval-censored data.",
+    "standardize": "Age-standardised rates, their ratios and their annual change.",
+    "smr": "Observed against expected events, from reference rates.",
+    "net": "Net and relative survival against the mortality of a population.",
+    "trend": "Joinpoint regression: where a trend turned, and its annual percent change.",
+    "excess": "Observed against expected deaths by week, month or year.",
+    "project": "Future cases and rates from a population forecast, by Nordpred or at constant rates.",
+    "age-period-cohort": "Spline curves for age, period and birth cohort, with the drift.",
+}
 # The library makes this table too, but it has no command.
 _OTHER_TABLES = ("person_time",)
 

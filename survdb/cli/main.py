@@ -60,9 +60,8 @@ def build_app(wanted: str | None = None) -> typer.Typer:
     add_store_commands(app)
     add_sql_commands(app)
     add_report_commands(app)
-    app.registered_commands = [
-        each for each in app.registered_commands if each.name == wanted
-    ] or app.registered_commands
+    if only := [each for each in app.registered_commands if each.name == wanted]:
+        app.registered_commands = only
     return app
 
 

@@ -29,10 +29,17 @@ OUTPUT = (
 
 
 def add_table_commands(app: typer.Typer, wanted: str | None) -> None:
-    for analysis in map(analysis_named, [wanted] if wanted in COMMANDS else COMMANDS):
-        options = (*analysis.flags, *OUTPUT) if wanted in (analysis.name, None) else ()
-        run = functools.partial(_run, analysis)
-        add_command(app, analysis.name, analysis.summary, analysis.examples, options, run)
+    for name, summary in COMMANDS.items():
+        if wanted in (name, None):
+            analysis = analysis_named(name)
+            run = functools.partial(_run, analysis)
+            add_command(app, name, summary, analysis.examples, (*analysis.flags, *OUTPUT), run)
+        else:
+            app.command(name, short_help=summary)(_only_listed)
+
+
+def _only_listed() -> None:
+    """Stands for a command that is not asked for, so that the help can name it."""
 
 
 def _run(analysis: Analysis[Any], inputs: Sequence[str], given: Given) -> None:

@@ -68,7 +68,6 @@ def _suppression(table: Table, options: AgePeriodCohortOptions, threshold: int) 
 ANALYSIS = Analysis(
     name="age-period-cohort",
     title="Age, period and cohort",
-    summary="Spline curves for age, period and birth cohort, with the drift.",
     examples=(
         "survdb age-period-cohort people.parquet --age 40:90:1 --period 1990:2025:1 --by sex --plot effects.png",
         "survdb age-period-cohort counts.csv --reference-cohort 1940 --cohort-knots 1910,1925,1940,1960",

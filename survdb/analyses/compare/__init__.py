@@ -103,7 +103,6 @@ def _suppression(table: Table, options: CompareOptions, threshold: int) -> "Hidi
 ANALYSIS = Analysis(
     name="compare",
     title="Comparison of rates",
-    summary="Rate ratios and differences, adjusted by Mantel–Haenszel.",
     examples=(
         "survdb compare people.parquet --exposure sex --reference F --age 0:85:5+",
         "survdb compare cancer.parquet --exposure stage --adjust sex --followup 0,1,5+ --show tests",

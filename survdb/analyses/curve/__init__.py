@@ -157,7 +157,6 @@ def _headline(table: Table, options: CurveOptions) -> Headline | None:
 ANALYSIS = Analysis(
     name="curve",
     title="Survival",
-    summary="Kaplan–Meier survival, Nelson–Aalen hazard and competing risks.",
     examples=(
         "survdb curve cancer.parquet --by stage --at 1,5,10",
         "survdb curve people.parquet --time-scale age --given 65 --by sex --show summary",

@@ -86,7 +86,6 @@ def _suppression(table: Table, options: DecomposeOptions, threshold: int) -> "Hi
 ANALYSIS = Analysis(
     name="decompose",
     title="Difference in life expectancy",
-    summary="A difference in life expectancy, split by age and cause (Arriaga).",
     examples=(
         "survdb decompose people.parquet --exposure sex --reference M --age 0,1,5:85:5+ --cause cause",
         "survdb decompose people.parquet --exposure period --period 1995,2010,2025 --age 0:85:5+ --by sex",

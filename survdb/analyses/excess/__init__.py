@@ -118,7 +118,6 @@ def _suppression(table: Table, options: ExcessOptions, threshold: int) -> "Hidin
 ANALYSIS = Analysis(
     name="excess",
     title="Excess deaths",
-    summary="Observed against expected deaths by week, month or year.",
     examples=(
         "survdb excess people.parquet --period 2015-W01:2021-W01:1w --baseline 2015,2020 --plot excess.png",
         "survdb excess people.parquet --age 0,65,85+ --adjust age --period 2010:2025:1 --baseline 2010,2020",

@@ -307,7 +307,6 @@ def _suppression(table: Table, options: ExpectancyOptions, threshold: int) -> "H
 ANALYSIS = Analysis(
     name="expectancy",
     title="Life expectancy",
-    summary="Life tables, life expectancy and years of life lost.",
     examples=(
         "survdb expectancy people.parquet --by sex --age 0,1,5:85:5+ --period 2015:2025:5",
         "survdb expectancy people.parquet --age 60:90:1+ --period 1990:2025:1 --cohort 1940 --future constant",

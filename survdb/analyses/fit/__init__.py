@@ -125,7 +125,6 @@ def _observed_curve(source: "Source", options: FitOptions, model: TableMetadata)
 ANALYSIS: Analysis[FitOptions] = Analysis(
     name="fit",
     title="Rate model",
-    summary="Poisson rate models by formula, and rates from interval-censored data.",
     examples=(
         "survdb fit people.parquet --age 50:85:5+ --formula 'sex + age_from'",
         "survdb fit people.parquet --age 30:95:1 --formula 'sex * ns(age_mid, 4)' --show tests",

@@ -90,7 +90,6 @@ def _suppression(table: Table, options: LifetableOptions, threshold: int) -> "Hi
 ANALYSIS: Analysis[LifetableOptions] = Analysis(
     name="lifetable",
     title="Life table",
-    summary="A cohort life table: survival through bands of follow-up.",
     examples=(
         "survdb lifetable cancer.parquet --by stage --followup 0:10:1",
         "survdb lifetable counts.csv --at-risk n --events deaths --lost withdrawn --method rate",

@@ -85,7 +85,6 @@ def _headline(table: Table, options: NetOptions) -> Headline | None:
 ANALYSIS = Analysis(
     name="net",
     title="Survival against the population",
-    summary="Net and relative survival against the mortality of a population.",
     examples=(
         "survdb net cancer.parquet --reference-rates popmort.csv --by stage --at 1,5,10",
         "survdb net cancer.parquet --reference-rates popmort.csv --standard icss1 --period 2005:2025:5 --at 5",

@@ -113,7 +113,6 @@ def _suppression(table: Table, options: PrevalenceOptions, threshold: int) -> "H
 ANALYSIS = Analysis(
     name="prevalence",
     title="Prevalence",
-    summary="The share of people who are cases, on given days or in periods.",
     examples=(
         "survdb prevalence study.toml --of diabetes --on 2024-12-31 --by sex --age 0:80:10+",
         "survdb prevalence study.toml --of statin_use --on 1996:2024:1 --standard esp2013",

@@ -116,7 +116,6 @@ def _suppression(table: Table, options: ProjectOptions, threshold: int) -> "Hidi
 ANALYSIS = Analysis(
     name="project",
     title="Projections",
-    summary="Future cases and rates from a population forecast, by Nordpred or at constant rates.",
     examples=(
         "survdb project cases.csv --events cases --population-file population.csv --by sex --period 1990:2025:5",
         "survdb project cases.csv --events cases --population-file population.csv --standard segi --per 100000",

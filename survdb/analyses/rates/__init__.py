@@ -65,7 +65,6 @@ def _suppression(table: Table, options: RatesOptions, threshold: int) -> "Hiding
 ANALYSIS = Analysis(
     name="rates",
     title="Rates",
-    summary="Events, person-years and rates, by strata and bands.",
     examples=(
         "survdb rates people.parquet --by sex --age 0:85:5+ --period 1990:2025:5 --per 100000",
         "survdb rates cohort.csv --birth dob --entry doe --exit dox --event status=2,3 --followup 0,1,5+",

@@ -111,7 +111,6 @@ def _suppression(table: Table, options: RiskOptions, threshold: int) -> "Hiding"
 ANALYSIS = Analysis(
     name="risk",
     title="Cumulative risk",
-    summary="Cumulative rate and risk between ages, from age-specific rates.",
     examples=(
         "survdb risk people.parquet --by sex --age 0:85:5+ --from 40 --at 65,75",
         "survdb risk people.parquet --age 30:90:1 --smooth 3",

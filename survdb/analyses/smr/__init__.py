@@ -65,7 +65,6 @@ def _suppression(table: Table, options: SmrOptions, threshold: int) -> "Hiding":
 ANALYSIS = Analysis(
     name="smr",
     title="Observed against expected",
-    summary="Observed against expected events, from reference rates.",
     examples=(
         "survdb smr cancer.parquet --reference-rates population_rates.csv --by stage --followup 0,1,5+",
         "survdb smr cohort.csv --reference-rates national.csv --reference-column rate=lung --reference-per 100000",

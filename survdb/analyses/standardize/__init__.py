@@ -106,7 +106,6 @@ def _suppression(table: Table, options: StandardizeOptions, threshold: int) -> "
 ANALYSIS = Analysis(
     name="standardize",
     title="Age-standardised rates",
-    summary="Age-standardised rates, their ratios and their annual change.",
     examples=(
         "survdb standardize people.parquet --standard esp2013 --by sex --per 100000",
         "survdb standardize people.parquet --standard segi --age 35:65:5 --exposure sex --reference F",

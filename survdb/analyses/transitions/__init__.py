@@ -55,7 +55,6 @@ def _suppression(table: Table, options: TransitionsOptions, threshold: int) -> "
 ANALYSIS = Analysis(
     name="transitions",
     title="Transitions",
-    summary="Moves between the levels of a state, and to death, with their rates.",
     examples=(
         "survdb transitions study.toml --state statin_use --by sex --plot boxes.png",
         "survdb transitions people.csv --state diabetic=diagnosed --age 0:90:10+",

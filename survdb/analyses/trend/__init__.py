@@ -136,7 +136,6 @@ def _suppression(table: Table, options: TrendOptions, threshold: int) -> "Hiding
 ANALYSIS = Analysis(
     name="trend",
     title="Trends",
-    summary="Joinpoint regression: where a trend turned, and its annual percent change.",
     examples=(
         "survdb trend people.parquet --by sex --period 1990:2025:1 --standard esp2013",
         "survdb trend series.csv --rate adj_rate --se adj_rate_se --by state --max-joinpoints 3",
