@@ -372,6 +372,7 @@ def following(words, options):
 
 
 @pytest.mark.parametrize("case", CASES.values(), ids=CASES)
+@pytest.mark.slow
 def test_advice_leads_to_the_right_number(case, cli, faults, tmp_path, monkeypatch):
     words = shlex.split(case.command)
     for name in (word for word in words if word and (faults / word).is_file()):

@@ -50,8 +50,10 @@ def test_a_trend_is_over_all_levels_and_not_a_missing_one(cli, text_file):
     assert [line.split()[:2] for line in lines[-2:]] == [["(missing)", "association"], ["all", "trend"]]
 
 
-def test_the_report_of_check_breaks_between_words(cli, text_file):
-    too_old = text_file("birth,entry,exit,event", "1890-06-30,2000-01-01,2004-09-12,1")
+def test_the_report_of_check_breaks_between_words(cli, text_file, tmp_path, monkeypatch):
+    # The report names the file, and a long path is one word.
+    monkeypatch.chdir(tmp_path)
+    too_old = text_file("birth,entry,exit,event", "1890-06-30,2000-01-01,2004-09-12,1").name
     assert max(map(len, cli("check", too_old).out.splitlines())) > 80
     assert max(map(len, cli("check", too_old, width=80).out.splitlines())) <= 80
 

@@ -209,6 +209,7 @@ def test_weeks_are_swept(cli, simulated):
     assert sum(weeks.numbers("person_years")) == pytest.approx(sum(years.numbers("person_years")), abs=1e-6)
 
 
+@pytest.mark.slow
 def test_row_order_threads_and_file_boundaries_change_no_byte(cli, simulated, tmp_path):
     people = pyarrow.parquet.read_table(simulated / "cancer.parquet")
     options = ["--by", "sex", "--age", "0:85:5+", "--period", "1990:2025:5", "--followup", "0,1,5+"]

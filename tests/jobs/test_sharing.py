@@ -57,6 +57,7 @@ def test_one_reading_and_one_pass_serve_several_analyses(people, tmp_path, capsy
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_any_tables_come_out_as_they_do_alone(people, tmp_path, capsys, seed):
     choose = random.Random(seed).choice
     rules = ["closed = 'right'\nstart = 2001-03-04", "year = 365.25\ncause = 'cause'", "end = 2019-12-31"][seed]

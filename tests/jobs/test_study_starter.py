@@ -87,6 +87,7 @@ def omop_in(kind, folder):
 
 
 @pytest.mark.parametrize("kind", ["folder", "duckdb", "sqlite", "postgres"])
+@pytest.mark.slow
 def test_omop_gives_a_study_that_runs_as_it_is(tmp_path, cli, kind):
     study = tmp_path / "study.toml"
     with omop_in(kind, tmp_path) as source:

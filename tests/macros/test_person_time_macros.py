@@ -53,6 +53,7 @@ def cohort_and_bands(table, grid):
 
 
 @pytest.mark.parametrize(("seed", "case"), list(enumerate(CASES)), ids=str)
+@pytest.mark.slow
 def test_person_time_is_the_librarys(client, seed, case):
     grid, closed, year, numbers = case
     table = spells(seed, numbers=numbers)
@@ -70,6 +71,7 @@ def test_person_time_is_the_librarys(client, seed, case):
 
 
 @pytest.mark.parametrize(("seed", "case"), list(enumerate(CASES))[::3], ids=str)
+@pytest.mark.slow
 def test_split_rows_are_the_librarys(client, tmp_path, seed, case):
     grid, closed, year, numbers = case
     table = spells(seed, people=150, numbers=numbers)

@@ -155,6 +155,7 @@ def parsers():
 
 @pytest.mark.one_duckdb_is_enough
 @pytest.mark.parametrize(("line", "said", "unsaid"), CASES, ids=[case[0] for case in CASES])
+@pytest.mark.slow
 def test_the_paragraph_follows_the_options(inputs, parsers, line, said, unsaid):
     command, *words = (inputs.get(word, word) for word in shlex.split(line))
     parsed = parsers[command].make_context(command, words).params

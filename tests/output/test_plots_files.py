@@ -150,6 +150,7 @@ TABLES = {
 
 
 @pytest.mark.parametrize("name", COMMANDS)
+@pytest.mark.slow
 def test_every_kind_that_a_command_lists_is_drawn_and_documented(name, simulated, text_file):
     rates = text_file("age_from,age_to,events,person_years", "0,,20,1000")
     shared = {"where": "person <= 500"} | ({"reference_rates": str(rates)} if name in ("smr", "net") else {})

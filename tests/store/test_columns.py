@@ -84,6 +84,7 @@ def test_the_calls_cover_every_command():
 
 
 @pytest.mark.parametrize("call", CALLS)
+@pytest.mark.slow
 def test_columns_have_meanings_and_rows_have_keys_and_descriptions_last(call, folder, cli, monkeypatch):
     results = []
     monkeypatch.chdir(folder)

@@ -111,6 +111,7 @@ def assert_all_cells(run):
 
 @pytest.mark.parametrize("save", [as_csv, as_workbook])
 @pytest.mark.parametrize("k", range(len(LAYOUTS)), ids=[layout.__name__ for layout in LAYOUTS])
+@pytest.mark.slow
 def test_each_layout_as_the_input_and_as_the_population_of_another(cli, tmp_path, save, k):
     deaths = saved(save, tmp_path / "events", LAYOUTS[k], DEATHS)
     people = saved(save, tmp_path / "population", LAYOUTS[k - 1], PEOPLE)
