@@ -9,7 +9,7 @@ from typing import Any
 from survdb.common.metadata import Accounting, Flow
 from survdb.database.templates import literal, step
 from survdb.engine.linked.batches import BATCH_ROWS, Batches, read_folder
-from survdb.engine.linked.definitions import Links, State, known_records, links_of
+from survdb.engine.linked.definitions import Links, State, links_of
 from survdb.engine.linked.records import Records, Register, clock_values
 from survdb.engine.linked.tables import LinkedPeople, OpenTable
 from survdb.engine.spells.build import account, build_spells
@@ -94,14 +94,6 @@ class LinkedRegisters:
 def registers_of(study: Study) -> LinkedRegisters:
     """The study's links. A study of the people's table alone has empty ones."""
     return study.links if isinstance(study.links, LinkedRegisters) else LinkedRegisters(links_of({}, {}), {})
-
-
-def with_first_records(study: Study, name: str, option: str, **wanted: Any) -> Spells:
-    """The spells that `build_spells` would give, with the time of the person's `first_record` of those named."""
-    registers = registers_of(study)
-    follow_up = FollowUp(registers, study, also=[known_records(name, registers.tables, option)], **wanted)
-    spells, records = follow_up.spells, follow_up.records[name].whole()
-    return replace(spells, sql=step("linked/with_first_record", spells=spells.sql, records=records))
 
 
 class FollowUp:
