@@ -121,3 +121,10 @@ class Analysis(Generic[OptionsT]):
         own = declared(self.options)
         names = {option.name for option in own}
         return (*own, *(option for option in self.inputs if option.name not in names), *self.disclosure_options)
+
+
+def suppress_by_cell(table: Table, options: Options, threshold: int) -> "Hiding":
+    """The `suppression` of an analysis in which each row's figures come from its own cell alone."""
+    from survdb.tables.disclosure import hide_cells
+
+    return hide_cells(table, threshold)

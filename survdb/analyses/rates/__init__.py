@@ -5,7 +5,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from survdb.analyses.rates.options import RatesOptions
-from survdb.analyses.record import Analysis, Columns, Headline
+from survdb.analyses.record import Analysis, Columns, Headline, suppress_by_cell
 from survdb.common.metadata import Table, TableMetadata
 from survdb.output.methods import input_sentences, layout_sentences
 from survdb.output.wording import (
@@ -18,7 +18,6 @@ if TYPE_CHECKING:
     from survdb.analyses.sources import Source
     from survdb.output.plots.kinds import Kinds
     from survdb.output.plots.view import TableView
-    from survdb.tables.disclosure import Hiding
 
 
 def _run(source: "Source", options: RatesOptions) -> Table:
@@ -56,12 +55,6 @@ def _headline(table: Table, options: RatesOptions) -> Headline:
     return Headline("rate", "Crude rate", per_text(options.per), counts_events=True, overall=overall)
 
 
-def _suppression(table: Table, options: RatesOptions, threshold: int) -> "Hiding":
-    from survdb.tables.disclosure import hide_cells
-
-    return hide_cells(table, threshold)
-
-
 ANALYSIS = Analysis(
     name="rates",
     title="Rates",
@@ -77,5 +70,5 @@ ANALYSIS = Analysis(
     pictures=_pictures,
     picture_names=lambda options: [*options.scales, *["lexis"] * (len(options.scales) > 1), "forest", "likelihood"],
     headline=_headline,
-    suppression=_suppression,
+    suppression=suppress_by_cell,
 )

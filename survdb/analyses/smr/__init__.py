@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from survdb.analyses.record import Analysis, Columns, Headline
+from survdb.analyses.record import Analysis, Columns, Headline, suppress_by_cell
 from survdb.analyses.smr.options import SmrOptions
 from survdb.common.metadata import Table, TableMetadata
 from survdb.errors import SurvdbError
@@ -19,7 +19,6 @@ if TYPE_CHECKING:
     from survdb.analyses.sources import Source
     from survdb.output.plots.kinds import Kinds
     from survdb.output.plots.view import TableView
-    from survdb.tables.disclosure import Hiding
 
 
 def _run(source: "Source", options: SmrOptions) -> Table:
@@ -56,12 +55,6 @@ def _pictures(view: "TableView", options: SmrOptions) -> "Kinds":
     return {"forest": kinds["forest"]} | kinds if len(view.table) <= MOST_ROWS / 2 else kinds
 
 
-def _suppression(table: Table, options: SmrOptions, threshold: int) -> "Hiding":
-    from survdb.tables.disclosure import hide_cells
-
-    return hide_cells(table, threshold)
-
-
 ANALYSIS = Analysis(
     name="smr",
     title="Observed against expected",
@@ -83,5 +76,5 @@ ANALYSIS = Analysis(
     pictures=_pictures,
     picture_names=lambda options: [*options.scales, "forest", "excess"],
     headline=lambda *_: Headline("smr", "Observed over expected events", counts_events=True),
-    suppression=_suppression,
+    suppression=suppress_by_cell,
 )

@@ -5,7 +5,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from survdb.analyses.rates.options import RatesOptions
-from survdb.analyses.record import Analysis, Columns, Headline
+from survdb.analyses.record import Analysis, Columns, Headline, suppress_by_cell
 from survdb.analyses.transitions.options import TransitionsOptions
 from survdb.common.metadata import Table, TableMetadata
 from survdb.output.methods import input_sentences, layout_sentences
@@ -15,7 +15,6 @@ if TYPE_CHECKING:
     from survdb.analyses.sources import Source
     from survdb.output.plots.kinds import Kinds
     from survdb.output.plots.view import TableView
-    from survdb.tables.disclosure import Hiding
 
 
 def _run(source: "Source", options: TransitionsOptions) -> Table:
@@ -46,12 +45,6 @@ def _pictures(view: "TableView", options: TransitionsOptions) -> "Kinds":
     return {"boxes": boxes} | along_scales(view, Quantity("rate", f"Rate {view.per}"))
 
 
-def _suppression(table: Table, options: TransitionsOptions, threshold: int) -> "Hiding":
-    from survdb.tables.disclosure import hide_cells
-
-    return hide_cells(table, threshold)
-
-
 ANALYSIS = Analysis(
     name="transitions",
     title="Transitions",
@@ -74,5 +67,5 @@ ANALYSIS = Analysis(
     pictures=_pictures,
     picture_names=lambda options: ("boxes", *options.scales, "forest"),
     headline=lambda _, options: Headline("rate", "Rate of transition", per_text(options.per)),
-    suppression=_suppression,
+    suppression=suppress_by_cell,
 )
